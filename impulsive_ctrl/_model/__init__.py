@@ -1,0 +1,1 @@
+"""Plants, curves, controllers and loops."""

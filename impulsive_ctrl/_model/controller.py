@@ -1,0 +1,59 @@
+"""The pulse-modulated controller."""
+
+from impulsive_ctrl._model.curves import Curve, CurveLike, SaturatedAffine, as_curve
+from verification.errors import InputError
+from verification.expressions.graph import parameters
+
+
+class PulseModulator:
+    """A controller that reads the measurement, gives a dose and sets the time to the next one.
+
+    Parameters
+    ----------
+    dose, interval : SaturatedAffine, callable or float
+        The dose (F) and the wait until the next dose (Phi), as functions of the reading just
+        before the dose. Both must be positive and bounded. A callable is traced once, here, so
+        later changes to variables that it uses have no effect.
+
+    Examples
+    --------
+    >>> controller = ic.PulseModulator(420, lambda y: np.clip(3 + np.exp(-y), 1, 8))
+    >>> controller.dose(0), controller.interval(0)
+    (420.0, 4.0)
+    """
+
+    def __init__(self, dose: CurveLike, interval: CurveLike) -> None:
+        self._dose = _law(dose, "dose law")
+        self._interval = _law(interval, "interval law")
+
+    @property
+    def dose(self) -> Curve:
+        """The dose as a function of the reading."""
+        return self._dose
+
+    @property
+    def interval(self) -> Curve:
+        """The wait until the next dose as a function of the reading."""
+        return self._interval
+
+    def __repr__(self) -> str:
+        return f"PulseModulator(dose={self._dose!r}, interval={self._interval!r})"
+
+
+def _law(value: CurveLike, role: str) -> Curve:
+    curve = as_curve(value, role)
+    if (graph := curve._graph) is None:
+        return curve
+    if found := parameters([graph]):
+        raise InputError(
+            f"The {role} uses the uncertain parameter {found[0].name!r}, but one controller "
+            "serves every patient and cannot know it. Use a plain number."
+        )
+    if graph.op == "const" and graph.value <= 0:
+        raise InputError(f"The {role} must be positive, but it is the constant {graph.value:g}.")
+    if isinstance(curve, SaturatedAffine) and curve.limits[0] <= 0:
+        raise InputError(
+            f"The {role} must be positive, but its lower limit is {curve.limits[0]:g}. "
+            "Raise that limit above 0."
+        )
+    return curve

@@ -1,0 +1,169 @@
+"""The plant: linear dynamics that take doses, and a static measurement curve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, fields
+from typing import Any
+
+import control as ct
+import numpy as np
+from scipy.linalg import matrix_balance
+
+from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.curves import IDENTITY, Curve, as_curve
+from impulsive_ctrl._model.realisation import realise
+from impulsive_ctrl._model.uncertain import Uncertain
+from verification.errors import InputError
+from verification.expressions.graph import parameters
+from verification.intervals.enclosure import range_over_box
+from verification.units import Units
+
+
+class ImpulsivePlant:
+    """A linear plant whose input is a train of doses, with a static measurement curve.
+
+    Between doses ``dx/dt = A x``. A dose ``d`` adds ``B d`` to the state. The output is
+    ``z = C x`` and the controller reads ``y = measurement(z)``.
+
+    Parameters
+    ----------
+    sys : StateSpace, TransferFunction or (A, B, C)
+        A continuous, stable, strictly proper SISO system. Matrices keep their coordinates, and
+        may hold `Uncertain` entries. A transfer function is put in observable canonical form,
+        so its first state is the output.
+    measurement : Hill or callable, optional
+        The reading as a function of the output. By default it is the output itself.
+    units : dict, optional
+        Labels for ``"time"``, ``"dose"``, ``"output"`` and ``"measurement"``, used in messages
+        and plots. Nothing is converted.
+
+    Examples
+    --------
+    >>> plant = ic.ImpulsivePlant(ct.tf(1 / 42, [1, 0.28]), units={"time": "h", "dose": "mg"})
+    >>> plant.order, float(plant.sys.A[0, 0])
+    (1, -0.28)
+    """
+
+    def __init__(
+        self,
+        sys: Any,
+        measurement: Callable[[Any], Any] | None = None,
+        *,
+        units: Mapping[str, str] | None = None,
+    ) -> None:
+        self._realisation = realise(sys)
+        self._a, self._b, self._c = self._realisation.nominal()
+        self._measurement = IDENTITY if measurement is None else _measurement_curve(measurement)
+        self._units = _unit_labels(units)
+        graph = self._measurement._graph
+        self._parameters = parameters([*self._realisation.entries, *([graph] if graph else [])])
+        _require_stable(self._a)
+        self._require_gain()
+
+    def _require_gain(self) -> None:
+        if self.order > 1:
+            if not (self._b.any() and self._c.any()):
+                raise InputError("B or C is zero, so no dose reaches the output. Check the plant.")
+            return
+        ((pole,),), (b,), (c,) = self._realisation.a, self._realisation.b, self._realisation.c
+        if (gain := range_over_box(b * c)[0]) <= 0:
+            raise InputError(
+                f"A dose must raise the output, but the gain C*B can be {gain:g}. Give a positive "
+                "gain, and put a falling response in the measurement curve."
+            )
+        if (worst := range_over_box(pole)[1]) >= 0:
+            raise InputError(
+                f"The plant is not stable for every patient: its pole can be {worst:g}. "
+                "Narrow the bounds of its uncertain parameters."
+            )
+
+    @property
+    def sys(self) -> ct.StateSpace:
+        """The nominal linear part, in the coordinates that are simulated and certified."""
+        return ct.ss(self._a.copy(), self._b[:, None].copy(), self._c[None].copy(), 0, dt=0)
+
+    @property
+    def measurement(self) -> Curve:
+        """The reading as a function of the output; it takes numbers and arrays."""
+        return self._measurement
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return len(self._a)
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit labels, empty where none was given."""
+        return asdict(self._units)
+
+    @property
+    def parameters(self) -> tuple[Uncertain, ...]:
+        """The uncertain parameters, by name."""
+        return tuple(Uncertain(p.name, p.nominal, (p.lo, p.hi)) for p in self._parameters)
+
+    def patient(self, values: Mapping[str, float] | None = None) -> ImpulsivePlant:
+        """Return the plant of one patient, with nothing left uncertain.
+
+        Parameters
+        ----------
+        values : dict, optional
+            Values by parameter name, which may lie outside the bounds. The rest are nominal.
+
+        Returns
+        -------
+        ImpulsivePlant
+            That patient's plant.
+        """
+        fixed = {p.name: p.nominal for p in self._parameters}
+        for name, value in (values or {}).items():
+            if name not in fixed:
+                known = ", ".join(fixed) or "none"
+                raise InputError(f"The plant has no uncertain parameter {name!r}; it has: {known}.")
+            fixed[name] = validate.number(value, name)
+        measurement = self._measurement._at(fixed)
+        return ImpulsivePlant(self._realisation.at(fixed), measurement, units=self.units)
+
+    def __repr__(self) -> str:
+        matrices = ", ".join(str(m.tolist()) for m in (self._a, self._b, self._c))
+        return f"ImpulsivePlant(({matrices}), measurement={self._measurement!r})"
+
+
+def _measurement_curve(measurement: Any) -> Curve:
+    if isinstance(measurement, ct.InputOutputSystem):
+        raise InputError(
+            "The measurement must be a static curve, such as Hill(...) or a function of one "
+            "number. Put sensor dynamics in the linear plant."
+        )
+    return as_curve(measurement, "measurement")
+
+
+def _unit_labels(units: Mapping[str, str] | None) -> Units:
+    if units is None:
+        return Units()
+    if not isinstance(units, Mapping):
+        raise InputError(f"units must be a dict such as {{'time': 'h'}}, not {units!r}.")
+    for key, label in units.items():
+        validate.choice(key, "A key of units", tuple(field.name for field in fields(Units)))
+        if not isinstance(label, str) or not label.isprintable():
+            raise InputError(f"The unit of {key} must be a label such as 'mg', not {label!r}.")
+    return Units(**units)
+
+
+def _require_stable(a: validate.Array) -> None:
+    poles = np.linalg.eigvals(a)
+    pole = poles[np.argmax(poles.real)]
+    # Rounding moves a pole at 0 by about eps * |A|, to either side.
+    noise = 4 * np.finfo(float).eps * np.abs(matrix_balance(a, permute=False)[0]).max()
+    if pole.real > noise:
+        raise InputError(
+            f"The plant is unstable: it has a pole at {pole:.6g}. Every pole needs a negative real "
+            "part; an elimination rate k gives ct.tf(gain, [1, k]), or A = -k."
+        )
+    if pole.real >= -noise:
+        kind = "is integrating" if abs(pole) <= noise else "is undamped, so not stable"
+        raise InputError(
+            f"The plant {kind}: it has a pole at {pole:.6g}, and doses never wear off. Add "
+            "an elimination term, so that every pole has a negative real part."
+        )

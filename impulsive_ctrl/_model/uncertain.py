@@ -1,0 +1,81 @@
+"""Numbers that differ from patient to patient."""
+
+from typing import Any
+
+from impulsive_ctrl._model import validate
+from verification.errors import InputError
+from verification.expressions.graph import Node, Parameter, const, node
+from verification.expressions.tracing import Symbol
+from verification.intervals.enclosure import range_over_box
+
+
+class Uncertain(Symbol):
+    """A number that is only known to lie between two bounds.
+
+    It can stand in `compartment_plant`, in ``(A, B, C)`` and in a measurement curve, and takes
+    part in arithmetic there. Design and simulation use the nominal value; a certificate covers
+    every value. A parameter that is used twice is one parameter.
+
+    Parameters
+    ----------
+    name : str
+        Its name in certificates, and its column in a table of patients.
+    nominal : float
+        The typical value.
+    bounds : (float, float)
+        The smallest and the largest value.
+
+    Examples
+    --------
+    >>> volume = ic.Uncertain("V", 42, (33.6, 50.4))
+    >>> ic.ImpulsivePlant((-0.28, 1, 1 / volume)).parameters
+    (Uncertain('V', 42.0, (33.6, 50.4)),)
+    """
+
+    def __init__(self, name: str, nominal: float, bounds: tuple[float, float]) -> None:
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise InputError(f"An uncertain parameter needs a name such as 'V', not {name!r}.")
+        value = validate.number(nominal, f"The nominal value of {name}")
+        lo, hi = validate.bounds(bounds, f"The range of {name}", allow_equal=True)
+        if not lo <= value <= hi:
+            raise InputError(
+                f"The nominal value of {name}, {value:g}, lies outside its bounds ({lo:g}, "
+                f"{hi:g}). The bounds are the smallest and largest value, not a deviation."
+            )
+        self._parameter = Parameter(name, value, lo, hi)
+        super().__init__(node("param", value=self._parameter))
+
+    @property
+    def name(self) -> str:
+        """The parameter's name."""
+        return self._parameter.name
+
+    @property
+    def nominal(self) -> float:
+        """The value that design and simulation use."""
+        return self._parameter.nominal
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The smallest and the largest value."""
+        return self._parameter.lo, self._parameter.hi
+
+    def __repr__(self) -> str:
+        return f"Uncertain({self.name!r}, {self.nominal!r}, {self.bounds!r})"
+
+
+Number = float | Symbol
+"""A plain number, an `Uncertain`, or arithmetic on them."""
+
+
+def coefficient(value: Any, name: str, *, positive: bool = False) -> Node:
+    """Return the graph of a `Number`, which must be finite (and positive) for every patient."""
+    if not isinstance(value, Symbol):
+        return const((validate.positive if positive else validate.number)(value, name))
+    lo, hi = range_over_box(value._node)
+    if not (0 if positive else -float("inf")) < lo <= hi < float("inf"):
+        raise InputError(
+            f"{name} must be {'positive' if positive else 'finite'} for every patient, but its "
+            f"uncertain parameters allow {lo:g} to {hi:g}. Narrow their bounds."
+        )
+    return value._node

@@ -1,0 +1,104 @@
+"""Checks on the numbers that users pass in. Each returns a clean copy or raises `InputError`."""
+
+import math
+import numbers
+from datetime import timedelta
+from decimal import Decimal
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from verification.errors import InputError
+
+Array = NDArray[np.float64]
+_Choice = TypeVar("_Choice")
+
+
+def refuse_units(value: Any, name: str) -> None:
+    """Refuse a quantity with units attached, whose unit NumPy would drop without a word."""
+    kind = getattr(getattr(value, "dtype", None), "kind", "")
+    tagged = any(hasattr(type(value), a) or a in getattr(value, "__dict__", ()) for a in _TAGS)
+    if tagged or kind in ("m", "M") or isinstance(value, timedelta):
+        raise InputError(
+            f"{name} has units attached ({value}), and nothing is converted here. Pass plain "
+            "numbers in the plant's own units, for example quantity.to('mg').magnitude."
+        )
+
+
+_TAGS = ("units", "unit", "_units")
+
+
+def number(value: Any, name: str) -> float:
+    """Return a finite float."""
+    refuse_units(value, name)
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise InputError(f"{name} must be one real number, not {value!r}.")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise InputError(f"{name} is {result}. Give a finite number.")
+    return result
+
+
+def positive(value: Any, name: str) -> float:
+    """Return a finite float above zero."""
+    if (result := number(value, name)) <= 0:
+        raise InputError(f"{name} must be positive, but it is {result:g}.")
+    return result
+
+
+def nonnegative(value: Any, name: str) -> float:
+    """Return a finite float of zero or more."""
+    if (result := number(value, name)) < 0:
+        raise InputError(f"{name} cannot be negative, but it is {result:g}.")
+    return result
+
+
+def pair(value: Any, name: str, form: str = "(low, high)") -> tuple[float, float]:
+    """Return two finite floats."""
+    refuse_units(value, name)
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be two numbers, {form}, not {value!r}.") from None
+    return number(first, f"{name}[0]"), number(second, f"{name}[1]")
+
+
+def bounds(value: Any, name: str, *, allow_equal: bool = False) -> tuple[float, float]:
+    """Return two finite floats in increasing order."""
+    lo, hi = pair(value, name)
+    if lo > hi:
+        raise InputError(f"{name} ({lo:g}, {hi:g}) is reversed. Write it as ({hi:g}, {lo:g}).")
+    if lo == hi and not allow_equal:
+        raise InputError(f"{name} ({lo:g}, {hi:g}) has no width. Give a low and a higher value.")
+    return lo, hi
+
+
+def array(value: Any, name: str) -> Array:
+    """Return a new array of finite floats, of any shape."""
+    refuse_units(value, name)
+    if isinstance(value, list | tuple):
+        parts = [item if type(item) is float else array(item, name) for item in value]
+        try:
+            result = np.array(parts, dtype=float)
+        except ValueError:
+            raise InputError(f"The rows of {name} differ in length.") from None
+    elif (result := np.array(value)).dtype.kind not in "iuf":
+        entries = [number(item, f"Each entry of {name}") for item in result.ravel().tolist()]
+        result = np.reshape(entries, result.shape)
+    if np.ma.is_masked(value) or not np.isfinite(result).all():
+        raise InputError(f"{name} holds NaN or an infinite number. Give finite numbers.")
+    return result.astype(float, copy=False)
+
+
+def choice(value: Any, name: str, options: tuple[_Choice, ...]) -> _Choice:
+    """Return the value if it is one of the options."""
+    for option in options:
+        if isinstance(value, type(option)) and value == option:
+            return option
+    raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")

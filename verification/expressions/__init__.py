@@ -1,0 +1,1 @@
+"""Curves as expression graphs: traced once, then evaluated, differentiated and saved."""

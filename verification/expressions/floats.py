@@ -1,0 +1,104 @@
+"""Graphs in floats and in NumPy arrays. These values only ever propose."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from verification.expressions.graph import Node
+from verification.expressions.program import Backend, Program, Recipe
+
+_HUGE = 1e300
+
+
+def _share(a: Any) -> Any:
+    a = np.minimum(a, _HUGE)
+    return a / (1 + a)
+
+
+def _pick(a: Any, b: Any, p: Any, q: Any) -> Any:
+    return np.where(a >= b, p, q)
+
+
+ARRAYS = Backend(
+    np.float64,
+    {
+        "exp": np.exp,
+        "log": np.log,
+        "slope_log": np.log,
+        "tanh": np.tanh,
+        "abs": np.abs,
+        "min": np.minimum,
+        "max": np.maximum,
+        "powi": "{0} ** {1}",
+        "pow": np.power,
+        "slope_pow": np.power,
+        "share": _share,
+        "pick": _pick,
+        "strict_pick": _pick,
+    },
+)
+
+SCALARS = Backend(
+    float,
+    {
+        "exp": math.exp,
+        "log": math.log,
+        "slope_log": math.log,
+        "tanh": math.tanh,
+        "abs": abs,
+        "min": "{1} if {1} < {0} or {1} != {1} else {0}",
+        "max": "{1} if {1} > {0} or {1} != {1} else {0}",
+        "powi": "{0} ** {1}",
+        "pow": math.pow,
+        "slope_pow": math.pow,
+        "share": f"1.0 if {{0}} > {_HUGE} else {{0}} / (1.0 + {{0}})",
+        "pick": "{2} if {0} >= {1} else {3}",
+        "strict_pick": "{2} if {0} >= {1} else {3}",
+    },
+)
+
+
+def array_function(
+    program: Program, arguments: Sequence[str], *recipe: Recipe
+) -> Callable[..., tuple[Any, ...]]:
+    """Return a function of arrays. Outside its domain it gives NaN or infinity, with no warning.
+
+    A result that does not depend on the arguments is a scalar, and is not broadcast.
+    """
+    with np.errstate(all="ignore"):
+        function = program.function(ARRAYS, arguments, *recipe)
+
+    def quiet(*values: Any) -> tuple[Any, ...]:
+        with np.errstate(all="ignore"):
+            return function(*[np.asarray(value, dtype=float) for value in values])
+
+    return quiet
+
+
+def scalar_function(
+    program: Program, arguments: Sequence[str], *recipe: Recipe
+) -> Callable[..., tuple[float, ...]]:
+    """Return a fast function of Python floats, with the same results as `array_function`."""
+
+    def careful(*values: float) -> tuple[float, ...]:
+        return tuple(map(float, array_function(program, arguments, *recipe)(*values)))
+
+    try:
+        fast = program.function(SCALARS, arguments, *recipe)
+    except (ArithmeticError, ValueError):
+        return careful
+
+    def function(*values: float) -> tuple[float, ...]:
+        try:
+            return fast(*values)
+        except (ArithmeticError, ValueError):
+            return careful(*values)
+
+    return function
+
+
+def nominal_values(roots: Sequence[Node]) -> tuple[float, ...]:
+    """Evaluate graphs of constants and parameters, at the nominal parameters."""
+    return scalar_function(Program(roots), ())()

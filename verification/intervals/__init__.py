@@ -1,0 +1,1 @@
+"""Outward-rounded intervals, and the searches that are built on them."""

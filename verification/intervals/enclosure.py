@@ -1,0 +1,33 @@
+"""Graphs evaluated in intervals."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from verification.expressions.graph import Node, Parameter, parameters
+from verification.expressions.program import Program, Recipe, parameter_argument
+from verification.intervals.arithmetic import INTERVALS, Bounds, Interval, Undefined
+
+Box = tuple[Interval, ...]
+Enclosure = Callable[..., tuple[Interval, ...]]
+
+
+def parameter_box(uncertain: Sequence[Parameter]) -> Box:
+    return tuple([Interval(p.lo, p.hi) for p in uncertain])
+
+
+def enclosure(
+    program: Program, variables: Sequence[str], uncertain: Sequence[Parameter], *recipe: Recipe
+) -> Enclosure:
+    """Return a function of the variables and then the parameters, which may raise `Undefined`."""
+    arguments = [*variables, *[parameter_argument(p.name) for p in uncertain]]
+    return program.function(INTERVALS, arguments, *recipe)
+
+
+def range_over_box(graph: Node) -> Bounds:
+    """Enclose a graph of constants and parameters; infinite ends if it may be undefined."""
+    uncertain = parameters([graph])
+    try:
+        (value,) = enclosure(Program([graph]), (), uncertain)(*parameter_box(uncertain))
+    except Undefined:
+        return -math.inf, math.inf
+    return value.lo, value.hi
