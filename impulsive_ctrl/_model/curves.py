@@ -44,6 +44,10 @@ class Curve:
         """The slope, from one side at a kink."""
         return self._evaluate(x, _slope)
 
+    def _sample(self, x: validate.Array) -> validate.Array:
+        """The values at points that the loop may never meet: NaN where the curve fails."""
+        return np.asarray(self(x))
+
     def _scalar(self) -> Callable[[float], tuple[float, ...]]:
         """The curve as a fast function from a Python float to a 1-tuple."""
         return scalar_function(self._program, ["x"])
@@ -183,6 +187,17 @@ class _Opaque(Curve):
     def _derivative(self, x: Any) -> Any:
         step = 6e-6 * np.where(np.equal(x, 0), 1.0, np.abs(x))
         return (self(x + step) - self(x - step)) / (2 * step)
+
+    def _sample(self, x: validate.Array) -> validate.Array:
+        values = np.full(len(x), np.nan)
+        with np.errstate(all="ignore"):
+            for index in np.flatnonzero(~np.isnan(x)):
+                try:
+                    (values[index],) = self._one(float(x[index]))
+                except InputError as error:
+                    if error.__cause__ is None:
+                        raise
+        return values
 
     def _scalar(self) -> Callable[[float], tuple[float, ...]]:
         return self._one

@@ -7,6 +7,7 @@ import control as ct
 
 from impulsive_ctrl._model.controller import PulseModulator
 from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._model.return_map import ReturnMap
 from verification.errors import InputError
 from verification.problem import Problem
 
@@ -47,6 +48,24 @@ class ImpulsiveLoop:
     def controller(self) -> PulseModulator:
         """The dose and interval laws."""
         return self._controller
+
+    def return_map(self) -> ct.NonlinearIOSystem:
+        """Return the map from one pre-dose state to the next, for the nominal plant.
+
+        Returns
+        -------
+        NonlinearIOSystem
+            A discrete-time system with one step for each dose. Its input is added to the dose,
+            its output is the pre-dose output, and `control.linearize` gives its exact Jacobian.
+
+        Examples
+        --------
+        >>> plant = ic.ImpulsivePlant(ct.tf(1, [1, 0.1]))
+        >>> step = ic.ImpulsiveLoop(plant, ic.PulseModulator(dose=5, interval=12)).return_map()
+        >>> ct.linearize(step, 2, 0).A.round(4)
+        array([[0.3012]])
+        """
+        return ReturnMap(self)
 
     @cached_property
     def _problem(self) -> Problem:

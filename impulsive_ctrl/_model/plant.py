@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
+from functools import cached_property
 from typing import Any
 
 import control as ct
@@ -12,6 +13,7 @@ from scipy.linalg import matrix_balance
 
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.curves import IDENTITY, Curve, as_curve
+from impulsive_ctrl._model.flow import Flow
 from impulsive_ctrl._model.realisation import realise
 from impulsive_ctrl._model.uncertain import Uncertain
 from verification.errors import InputError
@@ -124,6 +126,22 @@ class ImpulsivePlant:
             fixed[name] = validate.number(value, name)
         measurement = self._measurement._at(fixed)
         return ImpulsivePlant(self._realisation.at(fixed), measurement, units=self.units)
+
+    @cached_property
+    def _flow(self) -> Flow:
+        return Flow(self._a)
+
+    def _state(self, value: Any, name: str) -> validate.Array:
+        """Return a checked state vector. A lone 0 stands for rest, whatever the order."""
+        state = validate.array(value, name).ravel()
+        if len(state) == 1 and state[0] == 0:
+            return np.zeros(self.order)
+        if len(state) != self.order:
+            raise InputError(
+                f"{name} has {len(state)} number(s), but the plant has {self.order} state(s). "
+                "Give one for each, in the coordinates of plant.sys, or 0 for rest."
+            )
+        return state
 
     def __repr__(self) -> str:
         matrices = ", ".join(str(m.tolist()) for m in (self._a, self._b, self._c))

@@ -1,0 +1,1 @@
+"""Cycles, corridor design and the choice of slopes."""

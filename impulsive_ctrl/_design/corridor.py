@@ -1,0 +1,251 @@
+"""Corridor design: a cycle that spans the corridor, and affine laws that pass through it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from impulsive_ctrl._design import display
+from impulsive_ctrl._design.cycles import Cycle, either_side, open_loop_cycle, with_feedback
+from impulsive_ctrl._design.fastest import fastest_slope
+from impulsive_ctrl._design.request import Request
+from impulsive_ctrl._design.span import ROUNDING, Bounds, Limits, spanning_schedule
+from impulsive_ctrl._design.unreachable import no_schedule, outside_limits
+from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.controller import PulseModulator
+from impulsive_ctrl._model.curves import SaturatedAffine
+from impulsive_ctrl._model.loop import ImpulsiveLoop, require_plant
+from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._model.return_map import linear_parts
+from verification.errors import InputError
+
+_FLAT = 1e-8
+"""Flat: at its slope, the reading would change by less than this share across the corridor."""
+
+
+class Coefficients(NamedTuple):
+    """The interval is ``k1 + k2 * reading`` and the dose ``k3 + k4 * reading``, within limits."""
+
+    k1: float
+    k2: float
+    k3: float
+    k4: float
+
+
+@dataclass(frozen=True)
+class _Target:
+    """What designs with different slopes share. `sensitivity` is the measurement's slope."""
+
+    plant: ImpulsivePlant
+    corridor: Bounds
+    limits: Limits
+    cycle: Cycle
+    sensitivity: tuple[float, float]
+
+
+class CorridorDesign(ImpulsiveLoop):
+    """A loop with a 1-cycle that spans a corridor. `design_corridor` makes it.
+
+    Both laws are `SaturatedAffine` and pass through the cycle. Whether the loop converges to
+    that cycle is for `certify_design` to say.
+
+    Examples
+    --------
+    >>> plant = ic.compartment_plant(volume=42, rate=0.28)
+    >>> limits = {"dose_limits": (200, 2000), "interval_limits": (1, 8)}
+    >>> design = ic.design_corridor(plant, (10, 20), **limits)
+    >>> round(design.with_slopes(0, 0).cycle.spectral_radius, 6)
+    0.5
+    """
+
+    def __init__(self, target: _Target, interval_slope: float, dose_slope: float) -> None:
+        self._target = target
+        cycle, limits = target.cycle, target.limits
+        k2 = validate.number(interval_slope, "interval_slope")
+        k4 = validate.number(dose_slope, "dose_slope")
+        k1, k3 = cycle.period - k2 * cycle.reading, cycle.dose - k4 * cycle.reading
+        self._coefficients = Coefficients(k1, k2, k3, k4)
+        laws = SaturatedAffine(k3, k4, limits.dose), SaturatedAffine(k1, k2, limits.interval)
+        super().__init__(target.plant, PulseModulator(*laws))
+
+    @property
+    def corridor(self) -> tuple[float, float]:
+        """The bottom and the top of the corridor, always in output units."""
+        return self._target.corridor
+
+    @property
+    def coefficients(self) -> Coefficients:
+        """The named tuple ``(k1, k2, k3, k4)``: interval ``k1 + k2 y``, dose ``k3 + k4 y``."""
+        return self._coefficients
+
+    @property
+    def dose_limits(self) -> tuple[float, float]:
+        """The smallest and the largest dose."""
+        return self._target.limits.dose
+
+    @property
+    def interval_limits(self) -> tuple[float, float]:
+        """The shortest and the longest wait."""
+        return self._target.limits.interval
+
+    @cached_property
+    def cycle(self) -> Cycle:
+        """The 1-cycle that spans the corridor."""
+        cycle, (_, k2, _, k4) = self._target.cycle, self._coefficients
+        sides = [
+            (
+                _acting(k2 * sensitivity, side, cycle.period, self.interval_limits),
+                _acting(k4 * sensitivity, side, cycle.dose, self.dose_limits),
+            )
+            for side, sensitivity in zip((-1, 1), self._target.sensitivity, strict=True)
+        ]
+        return with_feedback(self.plant, cycle, sides)
+
+    def with_slopes(self, interval_slope: float, dose_slope: float) -> CorridorDesign:
+        """Return the design with the same cycle and limits, and other slopes.
+
+        Parameters
+        ----------
+        interval_slope, dose_slope : float
+            k2 and k4: the change of the wait and of the dose for each unit of the reading.
+
+        Returns
+        -------
+        CorridorDesign
+            The new design. Nothing is solved again.
+        """
+        return CorridorDesign(self._target, interval_slope, dose_slope)
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+
+def design_corridor(
+    plant: ImpulsivePlant,
+    corridor: tuple[float, float],
+    *,
+    dose_limits: tuple[float, float],
+    interval_limits: tuple[float, float],
+    interval_slope: float | None = None,
+    dose_slope: float | None = None,
+    corridor_of: Literal["output", "measurement"] = "output",
+) -> CorridorDesign:
+    """Design a controller whose 1-cycle runs exactly from the bottom of a corridor to its top.
+
+    Parameters
+    ----------
+    plant : ImpulsivePlant
+        The plant, of any order. Uncertain parameters take their nominal values.
+    corridor : (float, float)
+        The trough and the peak, in increasing order.
+    dose_limits, interval_limits : (float, float)
+        The positive limits of each law. The cycle may lie on one, and equal limits fix the law.
+    interval_slope, dose_slope : float, optional
+        k2 and k4, for each unit of the reading. A slope left out is chosen for the fastest local
+        convergence, which in first order is deadbeat. With neither, the dose is constant, unless
+        equal limits fix the interval.
+    corridor_of : {"output", "measurement"}, optional
+        The signal that `corridor` bounds.
+
+    Returns
+    -------
+    CorridorDesign
+        The loop, with its cycle and coefficients. If several periods within the limits span the
+        corridor, as they can for an oscillating plant, it has the shortest.
+
+    Raises
+    ------
+    InfeasibleError
+        If no cycle within the limits spans the corridor. The message says what would do.
+
+    Examples
+    --------
+    >>> pain = ic.Hill(e0=10, emax=-5.17, ec50=9.98)
+    >>> plant = ic.compartment_plant(volume=42, rate=0.28, measurement=pain)
+    >>> limits = {"dose_limits": (200, 2000), "interval_limits": (1, 8)}
+    >>> design = ic.design_corridor(plant, (10, 20), **limits)
+    >>> round(design.cycle.dose, 6), round(design.cycle.period, 6), round(design.coefficients.k2, 6)
+    (420.0, 2.475526, -1.381599)
+    """
+    signal = validate.choice(corridor_of, "corridor_of", ("output", "measurement"))
+    request = Request(
+        require_plant(plant),
+        validate.bounds(corridor, "The corridor"),
+        signal == "measurement",
+        Limits(_limits(interval_limits, "interval_limits"), _limits(dose_limits, "dose_limits")),
+    )
+    k2 = None if interval_slope is None else validate.number(interval_slope, "interval_slope")
+    k4 = None if dose_slope is None else validate.number(dose_slope, "dose_slope")
+    target = _target(request)
+    if (k2, k4) != (0, 0):
+        _require_slope(target)
+    return CorridorDesign(target, *_slopes(target, k2, k4))
+
+
+def _limits(value: tuple[float, float], name: str) -> Bounds:
+    lo, hi = validate.bounds(value, name, allow_equal=True)
+    if lo <= 0:
+        raise InputError(f"{name} must be positive, but it starts at {lo:g}. Raise it above 0.")
+    return lo, hi
+
+
+def _target(request: Request) -> _Target:
+    plant, outputs = request.plant, request.outputs()
+    schedule = spanning_schedule(plant, outputs, request.limits)
+    if schedule is None:
+        raise no_schedule(request, outputs)
+    if request.limits.broken_by(schedule):
+        raise outside_limits(request, outputs, schedule)
+    cycle = open_loop_cycle(plant, *request.limits.clip(schedule))
+    if not math.isfinite(cycle.reading):
+        raise InputError(
+            f"The measurement is {cycle.reading} at the output {cycle.pre_dose_output:g}, where "
+            "each dose is decided. Give a curve that is defined there."
+        )
+    below, above = plant.measurement._derivative(either_side(cycle.pre_dose_output)).tolist()
+    return _Target(plant, outputs, request.limits, cycle, (below, above))
+
+
+def _require_slope(target: _Target) -> None:
+    low, high = target.corridor
+    size = np.fmax.reduce(np.abs(target.plant.measurement._sample(np.linspace(low, high, 5))))
+    changes = np.abs(target.sensitivity) * (high - low)
+    if np.isfinite(changes).all() and changes.min() > _FLAT * size:
+        return
+    shape = "is flat" if np.isfinite(changes).all() else "has no finite slope"
+    place = "the trough" if target.plant.order == 1 else "the pre-dose output, near the trough"
+    raise InputError(
+        f"The measurement {shape} at {place} ({target.cycle.pre_dose_output:g}), so readings "
+        "there cannot guide the doses. Move the corridor to where the measurement responds, or "
+        "dose without feedback: interval_slope=0, dose_slope=0."
+    )
+
+
+def _slopes(target: _Target, k2: float | None, k4: float | None) -> tuple[float, float]:
+    """Fill in the slopes that were left out. A law with equal limits cannot act."""
+    interval_free, dose_free = (lo < hi for lo, hi in (target.limits.interval, target.limits.dose))
+    if k2 is None and not interval_free:
+        k2 = 0.0
+    if k4 is None and (k2 is None or not dose_free):
+        k4 = 0.0
+    if k2 is not None and k4 is not None:
+        return k2, k4
+    plant, cycle = target.plant, target.cycle
+    by_state, by_wait, by_dose = linear_parts(plant, cycle.period, cycle.state)
+    c = plant._c * np.mean(target.sensitivity)
+    given = (k2 or 0.0) * interval_free * by_wait + (k4 or 0.0) * dose_free * by_dose
+    best = fastest_slope(by_state + np.outer(given, c), by_wait if k2 is None else by_dose, c)
+    return best if k2 is None else k2, best if k4 is None else k4
+
+
+def _acting(slope: float, side: int, value: float, limits: Bounds) -> float:
+    """The slope of a law on one side of the cycle: 0 where it pushes against a limit."""
+    limit = limits[slope * side > 0]
+    return 0.0 if math.isnan(slope) or abs(value - limit) <= ROUNDING * limit else slope

@@ -1,0 +1,200 @@
+"""1-cycles: periodic solutions with one dose in each period.
+
+Doses ``F`` every ``T`` settle on the pre-dose state ``F (exp(-A T) - I)^-1 B``. The controller
+sees only the output, so for any order a cycle is a fixed point of a function of one number.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from impulsive_ctrl._design.roots import MAGNITUDES, fixed_points
+from impulsive_ctrl._model.extremes import monotone_pieces
+from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
+from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._model.return_map import bad_law, linear_parts
+from impulsive_ctrl._model.validate import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """A periodic solution with one dose in each period, in floating point.
+
+    Attributes
+    ----------
+    period, dose : float
+        The time between doses (T) and their size (lambda).
+    trough, peak : float
+        The lowest and the highest output, wherever in the period they fall.
+    trough_time, peak_time : float
+        How long after a dose they come.
+    state : ndarray
+        The state just before a dose.
+    pre_dose_output, reading : float
+        The output and the measurement just before a dose. Above first order, that output need
+        not be the trough.
+    multipliers : ndarray
+        The eigenvalues of the return map's Jacobian, largest in size first. On a kink of a law
+        they are those of the side that converges more slowly.
+
+    Examples
+    --------
+    >>> plant = ic.compartment_plant(volume=25, rate=0.15)
+    >>> (cycle,) = ic.find_cycles(ic.ImpulsiveLoop(plant, ic.PulseModulator(600, 8)))
+    >>> round(cycle.trough, 3), round(cycle.peak, 3), cycle.stable
+    (10.344, 34.344, True)
+    """
+
+    period: float
+    dose: float
+    trough: float
+    peak: float
+    trough_time: float
+    peak_time: float
+    state: Array
+    pre_dose_output: float
+    reading: float
+    multipliers: NDArray[np.float64 | np.complex128]
+
+    def __post_init__(self) -> None:
+        self.state.flags.writeable = self.multipliers.flags.writeable = False
+
+    @property
+    def spectral_radius(self) -> float:
+        """The size of the largest multiplier: what each dose leaves of a small error."""
+        return float(abs(self.multipliers[0]))
+
+    @property
+    def stable(self) -> bool:
+        """Whether nearby solutions converge to the cycle. Only a certificate proves it."""
+        return self.spectral_radius < 1
+
+
+def find_cycles(loop: ImpulsiveLoop) -> list[Cycle]:
+    """Find the 1-cycles of the nominal loop, stable or not.
+
+    The search samples the pre-dose output and refines its samples adaptively. It is no proof that
+    there are no others; `certify_design` gives that.
+
+    Parameters
+    ----------
+    loop : ImpulsiveLoop
+        The loop, of any order. Its curves need not be traceable.
+
+    Returns
+    -------
+    list of Cycle
+        The cycles, lowest trough first. A law that jumps or is unbounded may leave none.
+
+    Examples
+    --------
+    >>> plant = ic.compartment_plant(volume=30, clearance=3)
+    >>> (cycle,) = ic.find_cycles(ic.ImpulsiveLoop(plant, ic.PulseModulator(100, 12)))
+    >>> round(cycle.trough, 7), round(cycle.peak, 7)
+    (1.4367092, 4.7700425)
+    """
+    plant = require_loop(loop).plant
+    coarse = MAGNITUDES if plant.order == 1 else np.union1d(-MAGNITUDES[1:], MAGNITUDES)
+    with np.errstate(all="ignore"):
+        points = _search_points(coarse, _settled_outputs(loop, coarse))
+        outputs = fixed_points(lambda z: _settled_outputs(loop, z), points)
+        if not outputs:
+            _require_positive_laws(loop)
+        cycles = [_cycle_at(loop, output) for output in outputs]
+    return sorted(cycles, key=lambda cycle: cycle.trough)
+
+
+def open_loop_cycle(plant: ImpulsivePlant, period: float, dose: float) -> Cycle:
+    """Return the cycle that a fixed schedule settles on."""
+    periods = np.array([period])
+    state = dose * plant._flow.periodic_states(plant._b, periods)[0]
+    pieces = monotone_pieces(plant._flow, plant._c, (state + dose * plant._b)[None], periods)
+    (_, trough_time, trough), (_, peak_time, peak) = pieces.extreme(-1), pieces.extreme(1)
+    output = float(plant._c @ state)
+    multipliers = _by_size(np.exp(plant._flow.poles * period))
+    reading = plant.measurement(output)
+    return Cycle(
+        period, dose, trough, peak, trough_time, peak_time, state, output, reading, multipliers
+    )
+
+
+def with_feedback(
+    plant: ImpulsivePlant, cycle: Cycle, sides: Iterable[tuple[float, float]]
+) -> Cycle:
+    """Return the cycle with the multipliers of the worst pair of slopes ``(Phi', F')``."""
+    by_state, by_wait, by_dose = linear_parts(plant, cycle.period, cycle.state)
+    spectra = []
+    for interval_slope, dose_slope in sides:
+        jacobian = by_state + np.outer(interval_slope * by_wait + dose_slope * by_dose, plant._c)
+        if np.isfinite(jacobian).all():
+            spectra.append(_by_size(np.linalg.eigvals(jacobian)))
+        else:
+            spectra.append(np.full(plant.order, math.inf))
+    return replace(cycle, multipliers=max(spectra, key=lambda values: abs(values[0])))
+
+
+def either_side(output: float) -> Array:
+    """Return points just below and above an output, to see both slopes of a kink."""
+    return output + 1e-14 * abs(output) * np.array([-1.0, 1.0])
+
+
+def _by_size(values: Array) -> Array:
+    return values[np.argsort(-np.abs(values), kind="stable")]
+
+
+def _laws(loop: ImpulsiveLoop, outputs: Array) -> tuple[Array, Array, Array]:
+    readings = loop.plant.measurement._sample(outputs)
+    controller = loop.controller
+    return readings, controller.dose._sample(readings), controller.interval._sample(readings)
+
+
+def _settled_outputs(loop: ImpulsiveLoop, outputs: Array) -> Array:
+    """The pre-dose output in the long run, if the dose and wait for each output were held."""
+    plant = loop.plant
+    _, doses, waits = _laws(loop, outputs)
+    usable = (doses > 0) & (waits * plant._flow.slowest_rate > 1e-14) & np.isfinite(doses + waits)
+    periods, index = np.unique(waits[usable], return_inverse=True)
+    settled = np.full(len(outputs), np.nan)
+    per_dose = plant._flow.periodic_states(plant._b, periods) @ plant._c
+    settled[usable] = doses[usable] * per_dose[index]
+    return settled
+
+
+def _search_points(coarse: Array, settled: Array) -> Array:
+    """Sample densely where cycles can be: among the values that the settled output takes."""
+    parts = [np.zeros(1)]
+    for sign in (-1, 1):
+        sizes = sign * settled[np.isfinite(settled) & (sign * settled > 0)]
+        if len(sizes):
+            low, high = max(sizes.min() / 2, 1e-300), min(sizes.max(), 1e300) * 2
+            parts += [sign * np.geomspace(low, high, 1500), sign * np.linspace(low, high, 500)]
+    return np.union1d(coarse, np.concatenate(parts))
+
+
+def _cycle_at(loop: ImpulsiveLoop, output: float) -> Cycle:
+    plant, controller = loop.plant, loop.controller
+    reading = plant.measurement(output)
+    cycle = open_loop_cycle(plant, controller.interval(reading), controller.dose(reading))
+    outputs = either_side(output)
+    readings, sensitivity = plant.measurement(outputs), plant.measurement._derivative(outputs)
+    slopes = [law._derivative(readings) for law in (controller.interval, controller.dose)]
+    chained = [np.where(slope == 0, 0.0, slope * sensitivity) for slope in slopes]
+    return with_feedback(plant, cycle, zip(*chained, strict=True))
+
+
+def _require_positive_laws(loop: ImpulsiveLoop) -> None:
+    """Explain a missing cycle by a law that fails, at the most ordinary output where it does."""
+    outputs = MAGNITUDES[1:][np.argsort(np.abs(np.log(MAGNITUDES[1:])))]
+    readings, doses, waits = _laws(loop, outputs)
+    for role, values in (("dose", doses), ("interval", waits)):
+        if np.isnan(values).all():
+            # An untraceable curve that always fails has its own message.
+            getattr(loop.controller, role)(loop.plant.measurement(outputs[0]))
+            raise bad_law(role, values[0], readings[0])
+        if len(bad := np.flatnonzero(values <= 0)):
+            raise bad_law(role, values[bad[0]], readings[bad[0]])

@@ -1,0 +1,68 @@
+"""The corridor that a user asks for, in output or in measurement units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from impulsive_ctrl._design.roots import MAGNITUDES, bracketed_roots
+from impulsive_ctrl._design.span import Bounds, Limits
+from impulsive_ctrl._model.plant import ImpulsivePlant
+from verification.errors import InfeasibleError, InputError
+from verification.units import amount
+
+
+@dataclass(frozen=True)
+class Request:
+    """A corridor as it was given, and the limits on its schedule."""
+
+    plant: ImpulsivePlant
+    corridor: Bounds
+    of_measurement: bool
+    limits: Limits
+
+    def __str__(self) -> str:
+        units = self.plant._units
+        top = amount(self.corridor[1], units.measurement if self.of_measurement else units.output)
+        kind = "measurement corridor" if self.of_measurement else "corridor"
+        return f"{kind} {self.corridor[0]:g} to {top}"
+
+    def outputs(self) -> Bounds:
+        """Return the corridor in output units, increasing."""
+        if not self.of_measurement:
+            return self.corridor
+        low, high = sorted(map(self._output_for, self.corridor))
+        readings = self.plant.measurement._sample(np.linspace(low, high, 257))
+        slack = 1e-9 * max(map(abs, self.corridor))
+        if not np.all(
+            (readings >= self.corridor[0] - slack) & (readings <= self.corridor[1] + slack)
+        ):
+            raise InputError(
+                f"The measurement leaves the {self} between the outputs {low:g} and {high:g}. "
+                "Give the corridor in output units."
+            )
+        return low, high
+
+    def _output_for(self, reading: float) -> float:
+        curve = self.plant.measurement
+        positive = np.union1d(MAGNITUDES, np.geomspace(1e-12, 1e12, 1201))
+        grids = [positive] if self.plant.order == 1 else [positive, np.union1d(-positive, positive)]
+        for grid in grids:
+            values = curve._sample(grid)
+            found = bracketed_roots(lambda z: curve._sample(z) - reading, grid, values - reading)
+            scale = max(map(abs, self.corridor))
+            found = [
+                z for z in found if abs(curve._sample(np.array([z]))[0] - reading) <= 1e-8 * scale
+            ]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise InputError(
+                    f"The measurement is {reading:g} at more than one output ({found[0]:g} and "
+                    f"{found[1]:g}), so the {self} is ambiguous. Give it in output units."
+                )
+        seen = values[np.isfinite(values)]
+        reach = f"; it runs from {seen.min():.6g} to {seen.max():.6g}" if len(seen) else ""
+        raise InfeasibleError(
+            f"The measurement never passes through {reading:g}{reach}. Put the {self} strictly "
+            "inside the values that it takes."
+        )

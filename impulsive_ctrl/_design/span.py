@@ -1,0 +1,117 @@
+"""The schedules whose output spans a corridor exactly.
+
+The ratio of peak to trough depends on the period alone. So the period is a root of
+``low * peak(T) - high * trough(T)`` for unit doses, and the dose is a scale factor. The ratio
+grows with the period for most plants, but an oscillating one can have several roots.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from impulsive_ctrl._design.roots import bracketed_roots
+from impulsive_ctrl._model.extremes import monotone_pieces
+from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._model.validate import Array
+
+Bounds = tuple[float, float]
+
+ROUNDING = 1e-10
+"""A period or dose that misses a limit by less than this share lies on it."""
+
+
+class Schedule(NamedTuple):
+    interval: float
+    dose: float
+
+
+@dataclass(frozen=True)
+class Limits:
+    interval: Bounds
+    dose: Bounds
+
+    def broken_by(self, schedule: Schedule) -> dict[str, float]:
+        """Return the value of each limit that the schedule breaks, by the name of the law."""
+        nearest = self.clip(schedule)
+        return {
+            role: limit
+            for role, value, limit in zip(Schedule._fields, schedule, nearest, strict=True)
+            if abs(value - limit) > ROUNDING * limit
+        }
+
+    def clip(self, schedule: Schedule) -> Schedule:
+        return Schedule(
+            min(max(schedule.interval, self.interval[0]), self.interval[1]),
+            min(max(schedule.dose, self.dose[0]), self.dose[1]),
+        )
+
+    def distance(self, schedule: Schedule) -> float:
+        """How far the schedule lies outside the limits, in logarithms; 0 if it is within them."""
+        broken = self.broken_by(schedule).items()
+        return sum(abs(math.log(getattr(schedule, role) / limit)) for role, limit in broken)
+
+
+def spanning_schedule(plant: ImpulsivePlant, corridor: Bounds, limits: Limits) -> Schedule | None:
+    """Return the spanning schedule of shortest period within the limits, or the nearest to them."""
+    low, high = corridor
+    if plant.order == 1:
+        if low <= 0:
+            return None
+        period = math.log1p((high - low) / low) / plant._flow.slowest_rate
+        return Schedule(period, (high - low) / float(plant._c @ plant._b))
+
+    found: list[Schedule] = []
+    for periods in (_allowed_periods(plant, limits.interval), all_periods(plant)):
+        for period in periods_where(
+            plant, lambda trough, peak: low * peak - high * trough, periods
+        ):
+            (trough,), (peak,) = unit_ranges(plant, np.array([period]))
+            dose = float((high - low) / (peak - trough)) if peak > trough else math.nan
+            if abs(dose * trough - low) <= 1e-6 * max(abs(low), abs(high)):
+                found.append(Schedule(period, dose))
+                if not limits.broken_by(found[-1]):
+                    return found[-1]
+    return min(found, key=limits.distance, default=None)
+
+
+def unit_ranges(plant: ImpulsivePlant, periods: Array) -> tuple[Array, Array]:
+    """Return the trough and the peak that unit doses settle on, for each period."""
+    after = plant._flow.periodic_states(plant._b, periods) + plant._b
+    return monotone_pieces(plant._flow, plant._c, after, periods).ranges()
+
+
+def periods_where(
+    plant: ImpulsivePlant, condition: Callable[[Array, Array], Array], periods: Array
+) -> list[float]:
+    """Return the periods at which a function of the unit trough and peak is zero."""
+
+    def value(candidates: Array) -> Array:
+        return condition(*unit_ranges(plant, candidates))
+
+    return bracketed_roots(value, periods, value(periods)) if len(periods) else []
+
+
+def all_periods(plant: ImpulsivePlant) -> Array:
+    """Return periods from far below the fastest time constant to far above the slowest."""
+    rate = plant._flow.slowest_rate
+    shortest, longest = max(1e-9 / np.abs(plant._flow.poles).max(), 1e-13 / rate), 600 / rate
+    return np.geomspace(shortest, longest, int(8 * math.log10(longest / shortest)))
+
+
+def _allowed_periods(plant: ImpulsivePlant, limits: Bounds) -> Array:
+    everything = all_periods(plant)
+    shortest = max(limits[0] * (1 - ROUNDING), everything[0])
+    longest = min(limits[1] * (1 + ROUNDING), everything[-1])
+    if shortest >= longest:
+        return np.empty(0)
+    periods = np.geomspace(shortest, longest, 24)
+    for pole in plant._flow.poles[plant._flow.poles.imag > 0]:
+        # Doses resonate with a mode whenever the period nears a multiple of its own.
+        last = min(longest, 20 / -pole.real)
+        if last > shortest:
+            count = min(int((last - shortest) * pole.imag / 0.05), 1000)
+            periods = np.union1d(periods, np.linspace(shortest, last, count))
+    return periods

@@ -1,0 +1,1 @@
+"""Exact simulation: jumps at the doses, and matrix exponentials between them."""

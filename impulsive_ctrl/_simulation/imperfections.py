@@ -1,0 +1,63 @@
+"""Reading errors, rounded doses and timing errors, as the simulator draws them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, cycle, repeat
+from typing import Any
+
+import numpy as np
+
+from impulsive_ctrl._model import validate
+from verification.errors import InputError
+
+
+@dataclass(frozen=True)
+class Imperfections:
+    """Endless streams of errors, which one run uses up, and the step that doses are rounded to."""
+
+    reading_errors: Iterator[float]
+    timing_errors: Iterator[float]
+    dose_step: float
+    latest: float
+    """The largest timing error."""
+    exact: bool
+
+
+def imperfections(
+    measurement_error: Any = 0, dose_step: Any = 0, timing_error: Any = 0, seed: Any = None
+) -> Imperfections:
+    """Check the user's arguments. Each error has its own stream, so neither disturbs the other."""
+    reading = _errors(measurement_error, "measurement_error")
+    timing = _errors(timing_error, "timing_error")
+    step = validate.nonnegative(dose_step, "dose_step")
+    try:
+        first, second = np.random.default_rng(seed).spawn(2)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"seed must be a whole number of 0 or more, or a NumPy Generator, not {seed!r}."
+        ) from None
+    exact = not (step or np.any(reading) or np.any(timing))
+    latest = float(np.max(timing))
+    return Imperfections(_stream(reading, first), _stream(timing, second), step, latest, exact)
+
+
+def _errors(value: Any, name: str) -> float | list[float]:
+    errors = validate.array(value, name)
+    if errors.ndim == 0:
+        return validate.nonnegative(errors, f"{name}, a bound,")
+    if errors.ndim > 1 or not errors.size:
+        raise InputError(
+            f"{name} must be a bound or a flat sequence with an error for each dose, but its "
+            f"shape is {errors.shape}."
+        )
+    return list(errors.tolist())
+
+
+def _stream(errors: float | list[float], random: np.random.Generator) -> Iterator[float]:
+    if isinstance(errors, list):
+        return cycle(errors)
+    if not errors:
+        return repeat(0.0)
+    return chain.from_iterable(
+        (errors * random.uniform(-1, 1, size)).tolist() for size in repeat(1024)
+    )

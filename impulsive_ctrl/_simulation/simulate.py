@@ -1,0 +1,192 @@
+"""Simulate a loop, or a plant on a schedule."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from impulsive_ctrl._design.corridor import CorridorDesign
+from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.loop import ImpulsiveLoop, require_plant
+from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._model.validate import Array
+from impulsive_ctrl._simulation.imperfections import Imperfections, imperfections
+from impulsive_ctrl._simulation.recursion import feedback_doses, timer_wait
+from impulsive_ctrl._simulation.response import ImpulsiveResponse
+from impulsive_ctrl._simulation.start import interval_ceiling, trough_rule, trough_wait
+from impulsive_ctrl._simulation.trajectory import Doses, Trajectory, scheduled_doses
+from verification.errors import InputError
+from verification.units import amount
+
+
+def impulsive_response(
+    sys: ImpulsiveLoop | ImpulsivePlant,
+    timepts: ArrayLike,
+    *,
+    initial_state: ArrayLike = 0,
+    loading_dose: float | None = None,
+    start: Literal["timer", "trough"] = "timer",
+    schedule: ArrayLike | None = None,
+    measurement_error: ArrayLike = 0,
+    dose_step: float = 0,
+    timing_error: ArrayLike = 0,
+    seed: int | np.random.Generator | None = None,
+    max_doses: int = 2_000_000,
+) -> ImpulsiveResponse:
+    """Simulate from time 0, with exact jumps and exact flows.
+
+    Parameters
+    ----------
+    sys : ImpulsiveLoop or ImpulsivePlant
+        A loop, or a plant that follows `schedule`. Uncertain parameters are nominal.
+    timepts : float or array_like
+        A horizon, for a grid that holds both sides of each dose; or sorted times, which come back
+        unchanged, with the value after any dose that falls on one. A dose at the end is given.
+    initial_state : array_like, optional
+        The state before any dose, in the coordinates of ``plant.sys``. The default is rest.
+    loading_dose : float, optional
+        A dose at time 0, free of the limits and of rounding.
+    start : {"timer", "trough"}, optional
+        When the first feedback dose comes. ``"timer"``: after the interval that the reading just
+        after the loading dose asks for, or at time 0 if there is none. ``"trough"``: as soon as
+        the output is at or below the cycle's pre-dose output and is not rising, and no later
+        than the upper interval limit.
+    schedule : list of (float, float), optional
+        The time and size of each dose, for a plant.
+    measurement_error, timing_error : float or array_like, optional
+        What is added to each reading and to each wait. A number bounds uniform random errors. A
+        sequence gives them one by one, and repeats; with ``start="timer"``, the reading and wait
+        after a loading dose take the first.
+    dose_step : float, optional
+        Each feedback dose is rounded to the nearest multiple of this, even if that is 0 or lies
+        outside the dose limits.
+    seed : int or Generator, optional
+        Makes the random errors repeatable.
+    max_doses : int, optional
+        A horizon that takes more feedback doses than this is refused.
+
+    Returns
+    -------
+    ImpulsiveResponse
+        A `control.TimeResponseData` that also knows its doses.
+
+    Examples
+    --------
+    >>> plant = ic.compartment_plant(volume=42, rate=0.28)
+    >>> limits = {"dose_limits": (200, 2000), "interval_limits": (1, 8)}
+    >>> design = ic.design_corridor(plant, (10, 20), **limits)
+    >>> ic.impulsive_response(design, 12, loading_dose=2000, start="trough").dose_times.round(3)
+    array([ 0.   ,  5.574,  8.049, 10.525])
+    """
+    plant = sys.plant if isinstance(sys, ImpulsiveLoop) else require_plant(sys)
+    horizon, grid = _times(timepts)
+    state = plant._state(initial_state, "initial_state")
+    loading = 0.0 if loading_dose is None else validate.nonnegative(loading_dose, "loading_dose")
+    on_trough = validate.choice(start, "start", ("timer", "trough")) == "trough"
+    errors = imperfections(measurement_error, dose_step, timing_error, seed)
+    most = int(validate.positive(max_doses, "max_doses"))
+    # A dose that rounding puts just past the horizon, as 3 * 0.1 is past 0.3, is due at it.
+    until = horizon + 4 * math.ulp(horizon)
+
+    if isinstance(sys, ImpulsiveLoop):
+        if schedule is not None:
+            raise InputError(
+                "A loop chooses its own doses, so it takes no schedule. Simulate loop.plant to "
+                "follow one."
+            )
+        doses = _closed_loop(sys, state, loading, on_trough, until, most, errors)
+    else:
+        if on_trough or not errors.exact:
+            raise InputError(
+                "start, measurement_error, dose_step and timing_error act on feedback doses, and "
+                "a bare plant has none. Simulate a loop, or write them into the schedule."
+            )
+        if schedule is None and not (loading or state.any()):
+            raise InputError(
+                "A bare plant gets no doses. Give schedule=[(time, dose), ...], or simulate a loop."
+            )
+        doses = scheduled_doses(plant, state, *_schedule(schedule, loading, until))
+    doses = doses._replace(times=np.minimum(doses.times, horizon))
+    corridor = sys.corridor if isinstance(sys, CorridorDesign) else None
+    return ImpulsiveResponse(Trajectory(plant, state, doses, horizon), grid, corridor)
+
+
+def _closed_loop(
+    loop: ImpulsiveLoop,
+    state: Array,
+    loading: float,
+    on_trough: bool,
+    until: float,
+    most: int,
+    errors: Imperfections,
+) -> Doses:
+    plant = loop.plant
+    if plant.order == 1 and (output := float(plant._c @ state)) < 0:
+        raise InputError(
+            f"initial_state gives the output {output:g}, but a first-order loop must start at 0 "
+            "or above, where its curves apply."
+        )
+    loaded, reading, wait = state + plant._b * loading, math.nan, 0.0
+    if on_trough:
+        wait = trough_wait(plant, loaded, *trough_rule(loop))
+    elif loading:
+        reading, wait = timer_wait(loop, loaded, errors)
+
+    longest = interval_ceiling(loop) + errors.latest
+    if longest > 0 and until - wait > most * longest:
+        raise _too_long(loop, until, most, f"at least {(until - wait) / longest:.3g}")
+    due = plant._flow.advance(loaded, wait)
+    doses = feedback_doses(loop, due, wait, until, most + 1, errors)
+    if len(doses.times) > most:
+        reached = amount(doses.times[-1], plant._units.time)
+        raise _too_long(loop, until, most, f"more than {most:,} (those end at {reached})")
+    if not loading:
+        return doses
+    return Doses(*[np.array([value]) for value in (0.0, loading, reading, wait, state)]).then(doses)
+
+
+def _too_long(loop: ImpulsiveLoop, horizon: float, most: int, count: str) -> InputError:
+    return InputError(
+        f"The number of doses in a horizon of {amount(horizon, loop.plant._units.time)} is "
+        f"{count}, and the limit is {most:,} doses. Shorten the horizon, check that it is in the "
+        "plant's time unit, or raise max_doses."
+    )
+
+
+def _times(timepts: Any) -> tuple[float, Array | None]:
+    times = validate.array(timepts, "timepts")
+    if times.ndim == 0:
+        return validate.nonnegative(times, "The horizon"), None
+    if times.ndim > 1 or not times.size:
+        raise InputError(
+            f"timepts must be a horizon or a flat list of times, but its shape is {times.shape}."
+        )
+    if len(drops := np.flatnonzero(np.diff(times) < 0)):
+        earlier, later = times[drops[0] : drops[0] + 2]
+        raise InputError(f"timepts must increase, but {later:g} follows {earlier:g}. Sort them.")
+    if times[0] < 0:
+        raise InputError(f"timepts starts at {times[0]:g}, but time starts at 0. Shift the times.")
+    return float(times[-1]), times
+
+
+def _schedule(schedule: Any, loading: float, until: float) -> tuple[Array, Array]:
+    if hasattr(schedule, "__next__"):
+        schedule = list(schedule)
+    rows = validate.array([] if schedule is None else schedule, "schedule")
+    if rows.size and (rows.ndim != 2 or rows.shape[1] != 2):
+        raise InputError(
+            "schedule must be a list of (time, dose) pairs, such as [(0, 500), (6, 250)], but "
+            f"its shape is {rows.shape}."
+        )
+    rows = rows.reshape(-1, 2)
+    if len(bad := np.flatnonzero((rows < 0).any(axis=1))):
+        time, dose = rows[bad[0]]
+        raise InputError(
+            f"schedule[{bad[0]}] is ({time:g}, {dose:g}), but neither a time nor a dose can be "
+            "negative. Put what came before time 0 in initial_state."
+        )
+    rows = np.vstack([(0.0, loading), rows]) if loading else rows
+    rows = rows[rows[:, 0] <= until]
+    times, amounts = rows[np.argsort(rows[:, 0], kind="stable")].T
+    return times, amounts

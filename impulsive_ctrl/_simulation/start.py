@@ -1,0 +1,67 @@
+"""When the first feedback dose comes, if the loop waits for the trough."""
+
+import math
+
+import numpy as np
+
+from impulsive_ctrl._design.corridor import CorridorDesign
+from impulsive_ctrl._design.cycles import find_cycles
+from impulsive_ctrl._design.roots import MAGNITUDES
+from impulsive_ctrl._model.extremes import monotone_pieces
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._model.validate import Array
+from verification.errors import InputError
+from verification.expressions.program import Program
+from verification.expressions.rewrite import declared_limits, tighten
+from verification.intervals.arithmetic import Interval, Undefined
+from verification.intervals.enclosure import enclosure
+
+
+def trough_rule(loop: ImpulsiveLoop) -> tuple[float, float]:
+    """Return the output that starts the feedback, and the longest wait for it.
+
+    The level is the pre-dose output of the designed cycle or, for any other loop, of the 1-cycle
+    that converges fastest. The wait is the upper limit of the interval law or, where its formula
+    shows none, the longest interval that sampling finds.
+    """
+    cycles = [loop.cycle] if isinstance(loop, CorridorDesign) else find_cycles(loop)
+    if not cycles:
+        raise InputError(
+            "start='trough' waits for the trough of the 1-cycle, but this loop has none. "
+            "Use start='timer'."
+        )
+    cycle = min(cycles, key=lambda candidate: candidate.spectral_radius)
+    longest = interval_ceiling(loop)
+    if longest == math.inf:
+        outputs = np.append(MAGNITUDES, cycle.pre_dose_output * np.geomspace(0.01, 100, 201))
+        waits = loop.controller.interval._sample(loop.plant.measurement._sample(outputs))
+        longest = float(waits[np.isfinite(waits)].max(initial=cycle.period))
+    return cycle.pre_dose_output, longest
+
+
+def interval_ceiling(loop: ImpulsiveLoop) -> float:
+    """Return a wait that the interval law exceeds at no reading, or infinity if none is evident."""
+    graph = loop.controller.interval._graph
+    if graph is None:
+        return math.inf
+    if (declared := declared_limits(graph)[1]) is not None:
+        return declared
+    try:
+        (waits,) = enclosure(Program([tighten(graph)]), ["x"], ())(Interval(-math.inf, math.inf))
+    except Undefined:
+        return math.inf
+    return float(waits.hi)
+
+
+def trough_wait(plant: ImpulsivePlant, state: Array, level: float, longest: float) -> float:
+    """Return the first time at which the output is at or below the level and is not rising."""
+    pieces = monotone_pieces(plant._flow, plant._c, state[None], np.array([longest]))
+    change = pieces.last - pieces.first
+    # Rounding can make an output that rises from rest seem to dip first.
+    falling = change <= -1e-12 * np.abs(change).max()
+    due = np.flatnonzero(falling & (pieces.last <= level))
+    if not len(due):
+        return longest
+    first = due[0]
+    return float((pieces.begin if pieces.first[first] <= level else pieces.crossings(level))[first])
