@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -143,20 +144,14 @@ def either_side(output: float) -> Array:
     return output + 1e-14 * abs(output) * np.array([-1.0, 1.0])
 
 
-def _by_size(values: Array) -> Array:
+def _by_size(values: NDArray[Any]) -> NDArray[Any]:
     return values[np.argsort(-np.abs(values), kind="stable")]
-
-
-def _laws(loop: ImpulsiveLoop, outputs: Array) -> tuple[Array, Array, Array]:
-    readings = loop.plant.measurement._sample(outputs)
-    controller = loop.controller
-    return readings, controller.dose._sample(readings), controller.interval._sample(readings)
 
 
 def _settled_outputs(loop: ImpulsiveLoop, outputs: Array) -> Array:
     """The pre-dose output in the long run, if the dose and wait for each output were held."""
     plant = loop.plant
-    _, doses, waits = _laws(loop, outputs)
+    _, doses, waits = loop._sample_laws(outputs)
     usable = (doses > 0) & (waits * plant._flow.slowest_rate > 1e-14) & np.isfinite(doses + waits)
     periods, index = np.unique(waits[usable], return_inverse=True)
     settled = np.full(len(outputs), np.nan)
@@ -180,17 +175,13 @@ def _cycle_at(loop: ImpulsiveLoop, output: float) -> Cycle:
     plant, controller = loop.plant, loop.controller
     reading = plant.measurement(output)
     cycle = open_loop_cycle(plant, controller.interval(reading), controller.dose(reading))
-    outputs = either_side(output)
-    readings, sensitivity = plant.measurement(outputs), plant.measurement._derivative(outputs)
-    slopes = [law._derivative(readings) for law in (controller.interval, controller.dose)]
-    chained = [np.where(slope == 0, 0.0, slope * sensitivity) for slope in slopes]
-    return with_feedback(plant, cycle, zip(*chained, strict=True))
+    return with_feedback(plant, cycle, zip(*loop._law_slopes(either_side(output)), strict=True))
 
 
 def _require_positive_laws(loop: ImpulsiveLoop) -> None:
     """Explain a missing cycle by a law that fails, at the most ordinary output where it does."""
     outputs = MAGNITUDES[1:][np.argsort(np.abs(np.log(MAGNITUDES[1:])))]
-    readings, doses, waits = _laws(loop, outputs)
+    readings, doses, waits = loop._sample_laws(outputs)
     for role, values in (("dose", doses), ("interval", waits)):
         if np.isnan(values).all():
             # An untraceable curve that always fails has its own message.

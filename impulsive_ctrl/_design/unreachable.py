@@ -1,7 +1,6 @@
 """Why a corridor cannot be reached, and the smallest change that would reach it."""
 
 from dataclasses import replace
-from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from impulsive_ctrl._design.span import (
     unit_ranges,
 )
 from verification.errors import InfeasibleError, InputError
-from verification.units import amount
+from verification.units import amount, rounded
 
 
 def no_schedule(request: Request, outputs: Bounds) -> InfeasibleError:
@@ -54,7 +53,7 @@ def outside_limits(request: Request, outputs: Bounds, schedule: Schedule) -> Inf
             f"{'ends' if up else 'starts'} at {amount(limit, unit, max(digits, 6))}."
         )
         # Rounding noise must not turn a needed 420 into a suggested 420.1.
-        enough = amount(_rounded(float(f"{needed:.12g}"), digits, up), unit, digits)
+        enough = amount(rounded(float(f"{needed:.12g}"), digits, up=up), unit, digits)
         remedy = f"{'Raise' if up else 'Lower'} that limit to {'at least' if up else 'at most'}"
         move = _corridor_remedy(request, outputs, schedule, role, set(broken) - {role})
         sentences.append(f"{remedy} {enough}{f', or {move}' if move else ''}.")
@@ -78,7 +77,7 @@ def _corridor_remedy(
     end = int(abs(old - request.corridor[1]) < abs(old - request.corridor[0]))
     up = new > old
     for digits in (4, 6, 9, 13):
-        value = _rounded(float(f"{new:.13g}"), digits, up)
+        value = rounded(float(f"{new:.13g}"), digits, up=up)
         corridor = (request.corridor[0], value) if end else (value, request.corridor[1])
         if corridor[0] < corridor[1] and _meets(replace(request, corridor=corridor), excused):
             # With equal limits only one corridor will do, and it takes all the digits.
@@ -111,11 +110,3 @@ def _meets(request: Request, excused: set[str]) -> bool:
     except InputError:
         return False
     return schedule is not None and set(request.limits.broken_by(schedule)) <= excused
-
-
-def _rounded(value: float, digits: int, up: bool) -> float:
-    if not np.isfinite(value):
-        return value
-    exact = Decimal(repr(value))
-    last_place = Decimal(1).scaleb(exact.adjusted() - digits + 1)
-    return float(exact.quantize(last_place, ROUND_CEILING if up else ROUND_FLOOR))

@@ -51,7 +51,7 @@ class Flow:
     def states(self, starts: Array, times: Array) -> Array:
         """Return each row of `starts` after its own time."""
         if self.order == 1:
-            return starts * np.exp(self.a[0, 0] * times)[:, None]
+            return np.asarray(starts * np.exp(self.a[0, 0] * times)[:, None])
         result = np.empty(starts.shape)
         block = max(1, 2**18 // self.order**2)
         for i in range(0, len(times), block):

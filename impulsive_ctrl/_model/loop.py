@@ -4,10 +4,12 @@ from functools import cached_property
 from typing import Any
 
 import control as ct
+import numpy as np
 
 from impulsive_ctrl._model.controller import PulseModulator
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.return_map import ReturnMap
+from impulsive_ctrl._model.validate import Array
 from verification.errors import InputError
 from verification.problem import Problem
 
@@ -66,6 +68,22 @@ class ImpulsiveLoop:
         array([[0.3012]])
         """
         return ReturnMap(self)
+
+    def _sample_laws(self, outputs: Array) -> tuple[Array, Array, Array]:
+        """The reading, the dose and the wait at each pre-dose output; NaN where a curve fails."""
+        readings, laws = self._plant.measurement._sample(outputs), self._controller
+        return readings, laws.dose._sample(readings), laws.interval._sample(readings)
+
+    def _law_slopes(self, outputs: Array) -> tuple[Array, Array]:
+        """The slopes of the wait and of the dose in the output, Phi' and F'."""
+        measurement, laws = self._plant.measurement, self._controller
+        readings, sensitivity = measurement(outputs), measurement._derivative(outputs)
+        # A saturated law has no slope, even where the measurement's is infinite.
+        interval, dose = (
+            np.where(slope == 0, 0.0, sensitivity) * slope
+            for slope in (laws.interval._derivative(readings), laws.dose._derivative(readings))
+        )
+        return interval, dose
 
     @cached_property
     def _problem(self) -> Problem:

@@ -54,18 +54,18 @@ class ReturnMap(ct.NonlinearIOSystem):  # type: ignore[misc]
             dt=True,
         )
 
-    def _laws(self, state: Array) -> tuple[float, float, float]:
+    def _laws(self, state: Array) -> tuple[float, float]:
         plant, controller = self._loop.plant, self._loop.controller
         reading = plant.measurement(float(plant._c @ state))
         dose, wait = controller.dose(reading), controller.interval(reading)
         for role, value in (("dose", dose), ("interval", wait)):
             if not 0 < value < math.inf:
                 raise bad_law(role, value, reading)
-        return reading, dose, wait
+        return dose, wait
 
     def _next_state(self, t: Any, x: Any, u: Any, params: Any) -> Array:
         plant, state = self._loop.plant, np.asarray(x, dtype=float).ravel()
-        _, dose, wait = self._laws(state)
+        dose, wait = self._laws(state)
         return plant._flow.advance(state + plant._b * (dose + np.sum(u)), wait)
 
     def _output(self, t: Any, x: Any, u: Any, params: Any) -> Array:
@@ -84,20 +84,16 @@ class ReturnMap(ct.NonlinearIOSystem):  # type: ignore[misc]
         """Linearise with the exact Jacobian, so `eps` is not used. A kink gives one side."""
         if isinstance(x0, ct.OperatingPoint):
             x0, u0 = x0.states, x0.inputs if u0 is None else u0
-        plant, controller = self._loop.plant, self._loop.controller
+        plant = self._loop.plant
         state = plant._state(x0, "x0")
         error = validate.array(0 if u0 is None else u0, "u0")
         if error.size > 1:
             raise InputError(f"u0 must be one number, the dose error, but it has {error.size}.")
-        reading, _, wait = self._laws(state)
+        _, wait = self._laws(state)
         following = self._next_state(t, state, error, params)
         by_state, by_wait, by_dose = linear_parts(plant, wait, following)
-        by_reading = (
-            controller.interval._derivative(reading) * by_wait
-            + controller.dose._derivative(reading) * by_dose
-        )
-        sensitivity = plant.measurement._derivative(float(plant._c @ state))
-        jacobian = by_state + np.outer(by_reading, sensitivity * plant._c)
+        interval_slope, dose_slope = self._loop._law_slopes(np.array([plant._c @ state]))
+        jacobian = by_state + np.outer(interval_slope * by_wait + dose_slope * by_dose, plant._c)
         if copy_names:
             prefix, suffix = (
                 ct.config.defaults[f"iosys.linearized_system_name_{end}"]

@@ -59,6 +59,13 @@ def nonnegative(value: Any, name: str) -> float:
     return result
 
 
+def count(value: Any, name: str) -> int:
+    """Return a whole number of 1 or more."""
+    if (result := number(value, name)) < 1 or not result.is_integer():
+        raise InputError(f"{name} must be a whole number of 1 or more, but it is {result:g}.")
+    return int(result)
+
+
 def pair(value: Any, name: str, form: str = "(low, high)") -> tuple[float, float]:
     """Return two finite floats."""
     refuse_units(value, name)

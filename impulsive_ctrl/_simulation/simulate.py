@@ -85,7 +85,7 @@ def impulsive_response(
     loading = 0.0 if loading_dose is None else validate.nonnegative(loading_dose, "loading_dose")
     on_trough = validate.choice(start, "start", ("timer", "trough")) == "trough"
     errors = imperfections(measurement_error, dose_step, timing_error, seed)
-    most = int(validate.positive(max_doses, "max_doses"))
+    most = validate.count(max_doses, "max_doses")
     # A dose that rounding puts just past the horizon, as 3 * 0.1 is past 0.3, is due at it.
     until = horizon + 4 * math.ulp(horizon)
 

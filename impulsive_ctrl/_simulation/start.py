@@ -35,7 +35,7 @@ def trough_rule(loop: ImpulsiveLoop) -> tuple[float, float]:
     longest = interval_ceiling(loop)
     if longest == math.inf:
         outputs = np.append(MAGNITUDES, cycle.pre_dose_output * np.geomspace(0.01, 100, 201))
-        waits = loop.controller.interval._sample(loop.plant.measurement._sample(outputs))
+        waits = loop._sample_laws(outputs)[2]
         longest = float(waits[np.isfinite(waits)].max(initial=cycle.period))
     return cycle.pre_dose_output, longest
 
