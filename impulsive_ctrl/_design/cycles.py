@@ -103,7 +103,7 @@ def find_cycles(loop: ImpulsiveLoop) -> list[Cycle]:
     coarse = MAGNITUDES if plant.order == 1 else np.union1d(-MAGNITUDES[1:], MAGNITUDES)
     with np.errstate(all="ignore"):
         points = _search_points(coarse, _settled_outputs(loop, coarse))
-        outputs = fixed_points(lambda z: _settled_outputs(loop, z), points)
+        outputs = fixed_points(lambda z: _settled_outputs(loop, z), points, _noise(loop))
         if not outputs:
             _require_positive_laws(loop)
         cycles = [_cycle_at(loop, output) for output in outputs]
@@ -158,6 +158,15 @@ def _settled_outputs(loop: ImpulsiveLoop, outputs: Array) -> Array:
     per_dose = plant._flow.periodic_states(plant._b, periods) @ plant._c
     settled[usable] = doses[usable] * per_dose[index]
     return settled
+
+
+def _noise(loop: ImpulsiveLoop) -> float:
+    """The rounding error of a settled output that swings through 0, as only higher orders can."""
+    plant, (dose,) = loop.plant, loop._sample_laws(np.zeros(1))[1]
+    if plant.order == 1 or not 0 < dose < math.inf:
+        return 0.0
+    responses = plant._flow.matrices(1 / np.abs(plant._flow.poles)) @ plant._b @ plant._c
+    return float(1e-14 * dose * np.abs(responses).max())
 
 
 def _search_points(coarse: Array, settled: Array) -> Array:

@@ -33,18 +33,19 @@ def bracketed_roots(function: Sampler, points: Array, values: Array) -> list[flo
     return roots
 
 
-def fixed_points(function: Sampler, points: Array) -> list[float]:
+def fixed_points(function: Sampler, points: Array, noise: float = 0.0) -> list[float]:
     """Return the solutions of ``function(x) = x``, in increasing order.
 
     The samples are refined wherever the gap is small beside its local change, which separates
     close roots and finds one that only touches. A jump across the diagonal is not a solution.
+    `noise` is the rounding error that remains where the function is near 0.
     """
 
     def gap(x: Array) -> Array:
         return function(x) - x
 
     def is_noise(x: Array, gaps: Array) -> Array:
-        return np.asarray(np.abs(gaps) <= 1e-13 * np.abs(x))
+        return np.asarray(np.abs(gaps) <= 1e-13 * np.abs(x) + noise)
 
     gaps = gap(points)
     for _ in range(6):
@@ -64,7 +65,7 @@ def fixed_points(function: Sampler, points: Array) -> list[float]:
 
     quiet = is_noise(points, gaps)
     roots = bracketed_roots(gap, points, np.where(quiet, 0.0, gaps))
-    roots = [x for x in roots if abs(gap(np.array([x]))[0]) <= 1e-6 * abs(x)]
+    roots = [x for x in roots if abs(gap(np.array([x]))[0]) <= 1e-6 * abs(x) + noise]
     signs = np.pad(np.sign(gaps), 1)
     for first, stop in np.flatnonzero(np.diff(quiet, prepend=False, append=False)).reshape(-1, 2):
         if not signs[first] * signs[stop + 1] < 0:

@@ -96,15 +96,24 @@ def periods_where(
 
 def all_periods(plant: ImpulsivePlant) -> Array:
     """Return periods from far below the fastest time constant to far above the slowest."""
-    rate = plant._flow.slowest_rate
-    shortest, longest = max(1e-9 / np.abs(plant._flow.poles).max(), 1e-13 / rate), 600 / rate
+    shortest, longest = _period_range(plant)
+    slowest = plant._flow.poles[np.argmax(plant._flow.poles.real)]
+    if slowest.imag:
+        # After many swings of the mode that lasts longest, the ratios only repeat.
+        longest = max(min(longest, 600 / abs(slowest.imag)), 10 * shortest)
     return np.geomspace(shortest, longest, int(8 * math.log10(longest / shortest)))
 
 
+def _period_range(plant: ImpulsivePlant) -> Bounds:
+    """The periods whose cycles doubles can tell from a constant, and their troughs from 0."""
+    rate = plant._flow.slowest_rate
+    return max(1e-9 / float(np.abs(plant._flow.poles).max()), 1e-13 / rate), 600 / rate
+
+
 def _allowed_periods(plant: ImpulsivePlant, limits: Bounds) -> Array:
-    everything = all_periods(plant)
-    shortest = max(limits[0] * (1 - ROUNDING), everything[0])
-    longest = min(limits[1] * (1 + ROUNDING), everything[-1])
+    shortest, longest = _period_range(plant)
+    shortest = max(limits[0] * (1 - ROUNDING), shortest)
+    longest = min(limits[1] * (1 + ROUNDING), longest)
     if shortest >= longest:
         return np.empty(0)
     periods = np.geomspace(shortest, longest, 24)

@@ -17,6 +17,8 @@ _Choice = TypeVar("_Choice")
 
 def refuse_units(value: Any, name: str) -> None:
     """Refuse a quantity with units attached, whose unit NumPy would drop without a word."""
+    if type(value) in (float, int, tuple, list):
+        return
     kind = getattr(getattr(value, "dtype", None), "kind", "")
     tagged = any(hasattr(type(value), a) or a in getattr(value, "__dict__", ()) for a in _TAGS)
     if tagged or kind in ("m", "M") or isinstance(value, timedelta):
@@ -31,6 +33,8 @@ _TAGS = ("units", "unit", "_units")
 
 def number(value: Any, name: str) -> float:
     """Return a finite float."""
+    if type(value) is float and math.isfinite(value):
+        return value
     refuse_units(value, name)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()

@@ -1,5 +1,6 @@
 import math
 
+import control as ct
 import numpy as np
 import pytest
 
@@ -96,3 +97,10 @@ def test_a_negative_pre_dose_output():
     plant = ic.ImpulsivePlant(([[-0.1, 1], [-1, -0.1]], [1, 0], [1, 0]))
     (cycle,) = ic.find_cycles(ic.ImpulsiveLoop(plant, ic.PulseModulator(1, math.pi)))
     assert cycle.pre_dose_output == pytest.approx(-1 / (1 + math.exp(0.1 * math.pi)))
+
+
+def test_a_pre_dose_output_of_zero():
+    plant = ic.ImpulsivePlant(ct.tf(1, [1, 0.2, 1]))
+    design = ic.design_corridor(plant, (0, 5), dose_limits=(0.1, 100), interval_limits=(0.1, 100))
+    (cycle,) = ic.find_cycles(design)
+    assert (cycle.pre_dose_output, cycle.peak) == pytest.approx((0, 5), abs=1e-9)
