@@ -22,7 +22,7 @@ settings.load_profile("quick")
 
 
 @pytest.fixture(autouse=True)
-def _example_names(doctest_namespace):
-    doctest_namespace.update(ct=ct, ic=ic, np=np)
+def _example_names(doctest_namespace, tmp_path):
+    doctest_namespace.update(ct=ct, ic=ic, np=np, folder=tmp_path)
     yield
     plt.close("all")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from verification.expressions.floats import nominal_values
-from verification.expressions.graph import Node, Parameter, fix_parameters, parameters
+from verification.expressions.graph import Node, Parameter, const, fix_parameters, parameters
 from verification.expressions.rewrite import tighten
 from verification.units import Units
 
@@ -63,6 +63,9 @@ class Problem:
         """Return the problem, with its curves in the form that intervals enclose best."""
         # The output of a first-order loop is never negative from an admissible start.
         measurement = tighten(measurement, nonnegative=len(plant.b) == 1)
+        if len(plant.b) > 1 and not parameters(plant.entries):
+            # Higher orders are proved for the very doubles that are simulated.
+            plant = plant.with_entries([*map(const, nominal_values(plant.entries))])
         return Problem(plant, measurement, tighten(dose), tighten(interval), units)
 
     @property

@@ -1,6 +1,7 @@
 """Unit labels. They decorate messages and plots; nothing is ever converted."""
 
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 
 @dataclass(frozen=True)
@@ -16,3 +17,15 @@ class Units:
 def amount(value: float, unit: str, digits: int = 6) -> str:
     """Write a number with its label, as in ``"420 mg"``."""
     return f"{value:.{digits}g} {unit}".rstrip()
+
+
+def span(bounds: tuple[float, float], unit: str = "", digits: int = 6) -> str:
+    """Write proved bounds, rounded outwards so that the text is true as well."""
+    lo, hi = rounded(bounds[0], digits, up=False), rounded(bounds[1], digits, up=True)
+    return f"{lo:.{digits}g} to {amount(hi, unit, digits)}"
+
+
+def rounded(value: float, digits: int = 6, *, up: bool) -> float:
+    """Round up or down to a number of significant digits."""
+    context = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR)
+    return float(context.create_decimal(repr(float(value))))

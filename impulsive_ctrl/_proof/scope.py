@@ -1,0 +1,38 @@
+"""Which loops each proof takes."""
+
+from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
+from verification.errors import InputError
+from verification.hypothesis import Laws, prove_laws
+from verification.loop import EnclosedLoop
+from verification.problem import Array, Execution, Problem
+
+
+def problem_of(loop: ImpulsiveLoop) -> Problem:
+    """Return the loop as the prover sees it."""
+    problem = require_loop(loop)._problem
+    if problem.order > 1 and problem.parameters:
+        require_first_order(
+            loop,
+            "A proof over uncertain parameters",
+            "Certify single patients, with ImpulsiveLoop(plant.patient(values), controller).",
+        )
+    return problem
+
+
+def require_first_order(loop: ImpulsiveLoop, what: str, way_out: str) -> None:
+    if (order := require_loop(loop).plant.order) > 1:
+        raise InputError(
+            f"{what} is for first-order plants only, and this one has {order} states. {way_out}"
+        )
+
+
+def require_admissible(loop: ImpulsiveLoop, state: Array) -> None:
+    if loop.plant.order == 1 and (output := float(loop.plant._c @ state)) < 0:
+        raise InputError(
+            f"The start has the output {output:g}, but a first-order loop must start at 0 or more."
+        )
+
+
+def exact_laws(loop: ImpulsiveLoop) -> Laws:
+    """Prove the standing hypothesis for a first-order loop that is executed exactly."""
+    return prove_laws(EnclosedLoop(problem_of(loop)), Execution())

@@ -1,0 +1,1 @@
+"""The proof for a plant of two or more states."""

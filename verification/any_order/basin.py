@@ -1,0 +1,99 @@
+"""Local stability with a basin, for any order: Proposition 4 in a Lyapunov norm.
+
+Hypothesis: every Jacobian of the return map on a ball around the 1-cycle has norm at most
+``q < 1``. Then the ball is invariant, and each dose shrinks the distance to the cycle by ``q``.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from verification.any_order.frame import Frame
+from verification.any_order.norms import Norm, map_factor
+from verification.intervals.arithmetic import ZERO, Interval, Undefined
+from verification.intervals.matrices import (
+    Matrix,
+    apply,
+    diagonal,
+    dot,
+    exact,
+    length,
+    midpoints,
+    minus,
+    plus,
+    transpose,
+)
+from verification.orbits.periodic import Orbit, orbit_jacobian
+from verification.problem import Array
+from verification.reach.dynamics import Dynamics
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    """The pre-dose states with ``|shape @ (x - centre)|_2 <= 1``, in the plant's coordinates."""
+
+    centre: Array
+    shape: Array
+    rate: float
+    outputs: Interval
+    """Encloses their outputs."""
+
+
+def cycle_jacobian(dynamics: Dynamics, cycle: Orbit) -> Matrix:
+    return orbit_jacobian(dynamics, cycle.box or (), cycle.errors, cycle.steps)
+
+
+def cycle_factor(dynamics: Dynamics, cycle: Orbit, ceiling: float = 1.0) -> Array:
+    """Propose a norm in which the cycle contracts faster than the ceiling."""
+    jacobian = midpoints(cycle_jacobian(dynamics, cycle))
+    if not (radius := float(np.abs(np.linalg.eigvals(jacobian)).max())) < ceiling:
+        raise Undefined("a 1-cycle that does not contract")
+    return map_factor(jacobian, (radius + ceiling) / 2)
+
+
+def local_rate(frame: Frame, cycle: Orbit, factor: Array) -> float | None:
+    """Return a proved rate at the cycle in the norm ``|factor @ x|_2`` of the plant's states."""
+    try:
+        norm = Norm.of(exact(factor) @ exact(frame.basis))
+        return norm.rate(cycle_jacobian(frame.dynamics, cycle))
+    except Undefined:
+        return None
+
+
+def ellipsoid(frame: Frame, cycle: Orbit, rate: float) -> Ellipsoid | None:
+    """Return a basin on which the loop contracts at least at this rate, as wide as is found."""
+    dynamics, box = frame.dynamics, cycle.box or ()
+    try:
+        factor = cycle_factor(dynamics, cycle, rate) @ frame.inverse.astype(float)
+        norm = Norm.of(exact(factor) @ exact(frame.basis))
+    except Undefined:
+        return None
+    reach = length(apply(transpose(norm.inverse), dynamics.c))
+
+    def outputs(radius: float) -> Interval:
+        return dot(dynamics.c, box) + reach * Interval(-radius, radius)
+
+    def jacobian(radius: float) -> Matrix:
+        return dynamics.jacobian(outputs(radius), plus(box, norm.ball(radius)), ZERO, ZERO)
+
+    def holds(radius: float) -> bool:
+        try:
+            return norm.contracts(jacobian(radius), rate * (1 - 1e-9))
+        except Undefined:
+            return False
+
+    size = length(apply(norm.factor, box)).hi
+    lo, hi = size * 2.0**-30, size * 2.0**10
+    if not holds(lo):
+        return None
+    while hi > 1.05 * lo:
+        middle = lo * float(np.sqrt(hi / lo))
+        lo, hi = (middle, hi) if holds(middle) else (lo, middle)
+    # The stated ellipsoid is in floats. Check that it lies inside the ball that was proved.
+    centre, shape = frame.basis @ midpoints([box])[0], factor / (0.999 * lo)
+    stated = Norm.of(exact(shape) @ exact(frame.basis))
+    offset = length(apply(norm.factor, minus(frame.coordinates(centre), box)))
+    stretch = Norm(norm.factor, stated.inverse)
+    if not ((room := (lo - offset).lo) > 0 and stretch.contracts(diagonal(len(box)), room)):
+        return None
+    return Ellipsoid(centre, shape, norm.rate(jacobian(lo), rate) or rate, outputs(lo))

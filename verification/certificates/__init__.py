@@ -1,0 +1,1 @@
+"""From the criteria to a certificate, its text and its file."""

@@ -1,0 +1,95 @@
+"""The certificate that users get."""
+
+import os
+from dataclasses import dataclass, field
+
+from verification.certificates import text, writer
+from verification.certificates.record import Record
+from verification.certificates.results import (
+    Bounds,
+    Claim,
+    Criterion,
+    CycleBounds,
+    Named,
+    Verdict,
+    Witness,
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate:
+    """What was proved or refuted about a loop. It is true only if every claim is proved.
+
+    Get one from `certify_design`, and ``print`` it for a summary.
+
+    Attributes
+    ----------
+    claims : tuple of Claim
+        Each claim with its own verdict and reason; also by name, as ``claims["within"]``.
+    criteria : tuple of Criterion
+        What each test of convergence found; also by name, as ``criteria["monotone"]``.
+    ultimate_bounds : (float, float)
+        From some time on the output stays between these, whatever the verdict. They are infinite
+        if nothing could be proved.
+    cycle : CycleBounds or None
+        Bounds on the 1-cycle, if convergence is proved.
+    rate : float or None
+        If Lemma 1 holds, a factor by which each dose shrinks the distance to the 1-cycle.
+
+    Examples
+    --------
+    >>> plant = ic.ImpulsivePlant(ct.tf(1 / 30, [1, 0.1]))
+    >>> loop = ic.ImpulsiveLoop(plant, ic.PulseModulator(dose=100, interval=12))
+    >>> certificate = ic.certify_design(loop, within=(2, 5))
+    >>> [(claim.name, str(claim.verdict)) for claim in certificate.claims]
+    [('convergence', 'proved'), ('within', 'refuted')]
+    >>> round(certificate.witness.points[0], 4)
+    1.4367
+    """
+
+    claims: Named[Claim]
+    criteria: Named[Criterion]
+    ultimate_bounds: Bounds
+    cycle: CycleBounds | None
+    rate: float | None
+    _record: Record = field(repr=False)
+
+    @property
+    def verdict(self) -> Verdict:
+        """Refuted if any claim is, proved if all are, and otherwise undecided."""
+        verdicts = [claim.verdict for claim in self.claims]
+        if Verdict.REFUTED in verdicts:
+            return Verdict.REFUTED
+        return Verdict.PROVED if all(verdicts) else Verdict.UNDECIDED
+
+    @property
+    def witness(self) -> Witness | None:
+        """The counterexample to the first claim that is refuted."""
+        return next((claim.witness for claim in self.claims if claim.witness), None)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """The starts, the patients and the execution that the claims cover, in words."""
+        return text.assumptions(self._record)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the problem, the claims and the evidence as JSON, for `check_certificate`.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. It is replaced in one step, so a failure leaves the old one whole.
+        """
+        writer.save(self, path)
+
+    def __bool__(self) -> bool:
+        return bool(self.verdict)
+
+    def __str__(self) -> str:
+        return text.plain(self)
+
+    def __repr__(self) -> str:
+        return f"<Certificate: {', '.join(f'{c.name} {c.verdict}' for c in self.claims)}>"
+
+    def _repr_html_(self) -> str:
+        return text.html(self)

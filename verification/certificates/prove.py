@@ -1,0 +1,121 @@
+"""Decide each claim of a request, and gather the results in a certificate."""
+
+import math
+from functools import partial
+
+from verification.certificates import witnesses
+from verification.certificates.certificate import Certificate
+from verification.certificates.record import Record, SafetyEvidence
+from verification.certificates.request import Request, Safety, from_start, statement
+from verification.certificates.results import Claim, Named, Verdict
+from verification.certificates.setting import Setting
+from verification.errors import NotProvedError
+from verification.intervals.arithmetic import Undefined
+from verification.intervals.matrices import thin
+from verification.orbits.breaches import Breach, Within, breach_from_start, long_run_breach
+from verification.problem import Problem, Start
+from verification.safety.from_start import Tube, safe_tube
+from verification.safety.long_run import cycle_bounds, output_bounds
+from verification.safety.patients import Patients
+from verification.units import amount, rounded, span
+
+_TOO_CLOSE = (
+    "No counterexample was found either. A claim that the loop meets exactly cannot be proved in "
+    "rounded arithmetic: leave it a margin."
+)
+
+
+def certify(problem: Problem, request: Request) -> Certificate:
+    """Return a certificate. Raises `InputError` only for a request that makes no sense."""
+    try:
+        setting = Setting.of(problem, request)
+    except NotProvedError as error:
+        return _undecided(problem, request, str(error))
+    except Undefined as error:
+        reason = f"The proof met {error}. Rescale the units of the model, or clip its curves."
+        return _undecided(problem, request, reason)
+    evidence = {name: _decide(setting, request, name) for name in request.safety}
+    claims = [_main_claim(setting, request)]
+    claims += [_safety_claim(setting, request, name, found) for name, found in evidence.items()]
+    convergence = setting.convergence
+    has_cycle = request.execution.exact and convergence.verdict
+    return Certificate(
+        claims=Named(claims),
+        criteria=Named(convergence.criteria),
+        ultimate_bounds=output_bounds(setting.traps),
+        cycle=cycle_bounds(setting.traps) if has_cycle else None,
+        rate=convergence.rate.value if convergence.rate else None,
+        _record=Record.of(problem, request, setting, evidence),
+    )
+
+
+def _undecided(problem: Problem, request: Request, reason: str) -> Certificate:
+    claims = [Claim(*request.main_claim, Verdict.UNDECIDED, reason)]
+    for name, claim in request.safety.items():
+        words = statement(name, claim, problem.units)
+        claims.append(Claim(name, words, Verdict.UNDECIDED, "It rests on the claim above."))
+    bounds = (-math.inf, math.inf)
+    return Certificate(Named(claims), Named(), bounds, None, None, Record(problem, request))
+
+
+def _main_claim(setting: Setting, request: Request) -> Claim:
+    found = setting.convergence
+    if not found.rivals:
+        return Claim(*request.main_claim, found.verdict, found.reason)
+    witness = witnesses.witness(setting, found.rivals[0])
+    reason = found.reason + witnesses.patient_words(witness)
+    return Claim(*request.main_claim, found.verdict, reason, witness)
+
+
+def _decide(setting: Setting, request: Request, name: str) -> SafetyEvidence:
+    """Try a cheap proof, then a counterexample, then a costly proof."""
+    claim = request.safety[name]
+    if request.start and from_start(name):
+        return _from_start(setting, claim, request.start)
+    if all(trap.meets(claim) for trap in setting.traps.results.values()):
+        return None
+    patients = [setting.dynamics(patient) for patient in setting.suspects()]
+    known = [(setting.dynamics(thin(o.patient)), o) for o in setting.convergence.rivals]
+    if breach := long_run_breach(claim, patients, setting.long_run_starts(), known):
+        return breach
+    earlier = list(request.safety.values())[: list(request.safety).index(name)]
+    kept = [c for c in earlier if all(t.meets(c) for t in setting.traps.results.values())]
+    setting.traps.insist(lambda trap: all(trap.meets(c) for c in (*kept, claim)))
+    return None
+
+
+def _from_start(setting: Setting, claim: Safety, start: Start) -> SafetyEvidence:
+    launch = partial(setting.launch, start.state)
+    if breach := breach_from_start(claim, start, [*map(launch, setting.suspects())]):
+        return breach
+    tubes = Patients(setting.laws.loop.patients, partial(safe_tube, claim, start, launch))
+    if not tubes.insist(lambda tube: tube is not None):
+        return None
+    return tubes.cover, tuple([tube for tube in tubes.in_order() if tube])
+
+
+def _safety_claim(setting: Setting, request: Request, name: str, found: SafetyEvidence) -> Claim:
+    claim, units = request.safety[name], setting.laws.loop.problem.units
+    words = statement(name, claim, units)
+    if isinstance(found, Breach):
+        witness = witnesses.witness(setting, found.orbit, request.start, found)
+        reason = witnesses.breach_words(claim, found, witness, units)
+        return Claim(name, words, Verdict.REFUTED, reason, witness)
+    traps = list(setting.traps.results.values())
+    tubes: tuple[Tube, ...] = found[1] if found else ()
+    if from_start(name) and not tubes:
+        reason = f"The orbits from this start could not be enclosed tightly enough. {_TOO_CLOSE}"
+        return Claim(name, words, Verdict.UNDECIDED, reason)
+    if isinstance(claim, Within):
+        outputs = [t.output for t in tubes] or [t.output for t in traps]
+        bounds = min(lo for lo, _ in outputs), max(hi for _, hi in outputs)
+        reason = f"The output is proved to stay within {span(bounds, units.output)}."
+    else:
+        totals = [t.fullest for t in tubes] or [t.fullest(claim.window) for t in traps]
+        reason = "The window holds too many doses to search; use a shorter one."
+        if None not in totals:
+            most = rounded(float(max(total or 0 for total in totals)), up=True)
+            reason = f"A window is proved to hold at most {amount(most, units.dose)}."
+    if tubes or all(trap.meets(claim) for trap in traps):
+        return Claim(name, words, Verdict.PROVED, reason)
+    return Claim(name, words, Verdict.UNDECIDED, f"{reason} {_TOO_CLOSE}")

@@ -1,0 +1,100 @@
+"""A loop made ready for its claims. This hides whether the plant is of first or higher order."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from verification.any_order import convergence as any_order
+from verification.any_order.frame import Frame, frame
+from verification.certificates.evidence import Convergence
+from verification.certificates.request import Request
+from verification.certificates.results import Verdict
+from verification.expressions.program import Program
+from verification.first_order import convergence as first_order
+from verification.first_order.two_cycle import sample_patients
+from verification.hypothesis import Laws, prove_laws
+from verification.intervals.arithmetic import Interval
+from verification.intervals.cover import centre
+from verification.intervals.enclosure import Box, enclosure
+from verification.intervals.matrices import midpoints
+from verification.loop import EnclosedLoop
+from verification.problem import Array, Problem
+from verification.reach.dynamics import Dynamics, first_order_dynamics
+from verification.safety.long_run import Trap, any_order_traps, first_order_traps, output_bounds
+from verification.safety.patients import Patients
+
+_NO_CYCLE = (
+    "With errors or rounded doses the loop settles on no single 1-cycle, so long-run bounds are "
+    "proved instead, for every sequence of errors."
+)
+
+
+@dataclass(frozen=True)
+class Setting:
+    laws: Laws
+    frame: Frame | None
+    """For a plant of higher order."""
+    convergence: Convergence
+    traps: Patients[Trap] = field(repr=False)
+
+    @staticmethod
+    def of(problem: Problem, request: Request) -> "Setting":
+        """Decide the main claim and bound the long run, or raise `NotProvedError`."""
+        loop, exact = EnclosedLoop(problem), request.execution.exact
+        if problem.order == 1:
+            laws, found = (
+                prove_laws(loop, request.execution),
+                Convergence(Verdict.PROVED, _NO_CYCLE),
+            )
+            if exact:
+                found = first_order.converges(laws, request.method, request.intended)
+            converges = exact and bool(found.verdict)
+            return Setting(laws, None, found, first_order_traps(laws, converges=converges))
+        higher = frame(loop, request.execution)
+        if exact:
+            found = any_order.converges(higher)
+        else:
+            found = Convergence(
+                Verdict.PROVED, _NO_CYCLE, shrinking=any_order.bounded(higher.dynamics)
+            )
+        assert found.shrinking
+        traps = any_order_traps(higher.dynamics, found.shrinking)
+        return Setting(higher.dynamics.laws, higher, found, traps)
+
+    def dynamics(self, patients: Box) -> Dynamics:
+        return self.frame.dynamics if self.frame else first_order_dynamics(self.laws, patients)
+
+    def launch(self, state: tuple[float, ...], patients: Box) -> tuple[Dynamics, Box]:
+        """Return the dynamics from a state of the plant, and that state in their coordinates."""
+        if self.frame:
+            x = np.array(state)
+            return self.frame.from_states(x, x), self.frame.coordinates(x)
+        return self.dynamics(patients), (self._output_weight(patients) * state[0],)
+
+    def plant_state(self, state: Box, patient: Box) -> tuple[float, ...]:
+        """Return the middle of a box in the plant's own coordinates."""
+        if self.frame:
+            return tuple((self.frame.basis @ midpoints([state])[0]).tolist())
+        return (state[0].mid / self._output_weight(patient).mid,)
+
+    def _output_weight(self, patients: Box) -> Interval:
+        problem = self.laws.loop.problem
+        return enclosure(Program(problem.plant.c), (), problem.parameters)(*patients)[0]
+
+    def suspects(self) -> list[Box]:
+        """Return single patients among whom to look for a counterexample."""
+        traps = self.traps.results
+        lowest = min(traps, key=lambda piece: traps[piece].output[0])
+        highest = max(traps, key=lambda piece: traps[piece].output[1])
+        extra = [centre(lowest.box), centre(highest.box)]
+        return list(dict.fromkeys([*sample_patients(self.laws.loop), *extra]))
+
+    def long_run_starts(self) -> list[Array]:
+        """Return states from which to look for periodic orbits."""
+        count = 1 if self.convergence.verdict and self.laws.execution.exact else 3
+        if self.frame:
+            layer = self.traps.in_order()[0].stage.layer
+            return any_order.starts_in(self.frame.dynamics, layer, count)
+        lo = output_bounds(self.traps)[0]
+        hi = max(trap.stage.layer.edges[-1] for trap in self.traps.results.values())
+        return list(np.linspace([lo], [hi], count))

@@ -1,0 +1,126 @@
+"""A certificate in words, for the terminal and for a notebook."""
+
+from __future__ import annotations
+
+import math
+from html import escape
+from textwrap import fill
+from typing import TYPE_CHECKING
+
+from verification.certificates.record import Record
+from verification.certificates.results import Bounds
+from verification.problem import Start
+from verification.units import Units, amount, span
+
+if TYPE_CHECKING:
+    from verification.certificates.certificate import Certificate
+
+_CRITERIA = {
+    "contraction": "Contraction (Lemma 1)",
+    "monotone": "Monotone bounds (Lemma 2)",
+    "no_two_cycle": "No 2-cycle (complete test)",
+    "local_stability": "Local stability",
+    "shrinking_cover": "Shrinking cover",
+}
+_STARTS = {
+    "all": "every state of the plant",
+    "nonnegative": "every non-negative state, and so all that doses can reach from rest",
+    "reachable": "every state that non-negative doses can reach from rest",
+}
+_COLOURS = {"proved": "#1a7f37", "refuted": "#cf222e", "undecided": "#9a6700"}
+
+Section = tuple[str, list[tuple[str, str]]]
+
+
+def assumptions(record: Record) -> tuple[str, ...]:
+    problem, execution, units = record.problem, record.request.execution, record.problem.units
+    starts = "every output of 0 or more" if problem.order == 1 else _STARTS[record.starts]
+    ranges = [f"{p.name} from {p.lo:g} to {p.hi:g}" for p in problem.parameters]
+    errors = [
+        words.format(amount(size, unit))
+        for words, size, unit in (
+            ("readings off by up to {}", execution.measurement_error, units.measurement),
+            ("doses rounded to steps of {}", execution.dose_step, units.dose),
+            ("each wait off by up to {}", execution.timing_error, units.time),
+        )
+        if size
+    ]
+    lines = [
+        f"Starts: {starts}.",
+        f"Patients: every one with {', '.join(ranges)}."
+        if ranges
+        else "Patients: the model as given, exactly.",
+        f"Execution: {', '.join(errors) or 'exact readings, doses and times'}.",
+    ]
+    if start := record.request.start:
+        lines.append(f"Time zero: {_opening(start, units)}.")
+    return tuple(lines)
+
+
+def _opening(start: Start, units: Units) -> str:
+    state = ", ".join(f"{x:g}" for x in start.state)
+    words = f"from the state {state}" if any(start.state) else "from rest"
+    if start.loading_dose:
+        words += f", with a loading dose of {amount(start.loading_dose, units.dose)}"
+    if start.trough:
+        level, longest = amount(start.trough[0], units.output), amount(start.trough[1], units.time)
+        return f"{words}; feedback begins when the output falls to {level}, or after {longest}"
+    return words + ("; feedback begins after one interval" if start.loading_dose else "")
+
+
+def _about(bounds: Bounds, unit: str) -> str:
+    lo, hi = bounds
+    return amount(lo + (hi - lo) / 2, unit) if hi - lo <= 1e-8 * abs(hi) else span(bounds, unit)
+
+
+def _sections(certificate: Certificate) -> list[Section]:
+    units, results = certificate._record.problem.units, []
+    if cycle := certificate.cycle:
+        results.append(
+            (
+                "1-cycle",
+                f"a dose of {_about(cycle.dose, units.dose)}, every {_about(cycle.period, units.time)}, "
+                f"with the output at {_about(cycle.pre_dose, units.output)} just before it.",
+            )
+        )
+    bounded = math.isfinite(certificate.ultimate_bounds[1])
+    bounds = span(certificate.ultimate_bounds, units.output) if bounded else "no bounds are proved"
+    results.append(("Long-run output", f"{bounds}."))
+    heads = [line.partition(": ") for line in certificate.assumptions]
+    sections: list[Section] = [
+        ("Claims", [(c.verdict, f"{c.statement} {c.reason}") for c in certificate.claims]),
+        ("Results", results),
+        ("Criteria", [(_CRITERIA[c.name], c.finding) for c in certificate.criteria]),
+        ("Covers", [(head, rest) for head, _, rest in heads]),
+    ]
+    return [section for section in sections if section[1]]
+
+
+def plain(certificate: Certificate) -> str:
+    lines = [f"Verdict: {certificate.verdict}"]
+    for title, rows in _sections(certificate):
+        lines += ["", title]
+        lines += [
+            fill(
+                f"{head}: {body}",
+                96,
+                initial_indent="  ",
+                subsequent_indent="      ",
+                break_on_hyphens=False,
+            )
+            for head, body in rows
+        ]
+    return "\n".join(lines)
+
+
+def html(certificate: Certificate) -> str:
+    def label(head: str) -> str:
+        colour = f' style="color:{_COLOURS[head]}"' if head in _COLOURS else ""
+        return f"<strong{colour}>{escape(head)}</strong>"
+
+    cell = '<td style="text-align:left;vertical-align:top">'
+    parts = [f"<p>Verdict: {label(certificate.verdict)}</p><table>"]
+    for title, rows in _sections(certificate):
+        parts.append(f'<tr><th colspan="2" style="text-align:left">{title}</th></tr>')
+        parts += [f"<tr>{cell}{label(h)}</td>{cell}{escape(body)}</td></tr>" for h, body in rows]
+    return f"<div>{''.join(parts)}</table></div>"

@@ -1,0 +1,159 @@
+"""A certificate as JSON. The manual's page on certificate files describes the format."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from verification.certificates.evidence import Shrinking
+from verification.certificates.record import Record
+from verification.certificates.results import Claim
+from verification.checker.reading import FORMAT, MAX_BYTES, VERSION
+from verification.errors import InputError
+from verification.expressions.graph import flatten
+from verification.files import write_atomically
+from verification.intervals.arithmetic import Interval
+from verification.intervals.matrices import Matrix, midpoints
+from verification.orbits.breaches import Breach, Within
+from verification.orbits.periodic import Orbit
+from verification.reach.layers import Layer
+from verification.safety.long_run import Trap
+
+if TYPE_CHECKING:
+    from verification.certificates.certificate import Certificate
+
+Json = dict[str, Any]
+
+
+def save(certificate: Certificate, path: str | os.PathLike[str]) -> None:
+    def line(key: str, value: Any) -> str:
+        text = json.dumps(value, allow_nan=False, separators=(",", ":"), default=_interval)
+        return f'"{key}": {text}'
+
+    lines = [line(*item) for item in _document(certificate).items()]
+    content = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+    if len(content) > MAX_BYTES:
+        raise InputError(
+            f"This certificate needs {len(content) >> 20} MiB, and a file may hold "
+            f"{MAX_BYTES >> 20}. Certify fewer claims at once, or a smaller box of patients."
+        )
+    write_atomically(path, content)
+
+
+def _interval(value: Interval) -> tuple[float, float]:
+    return value.endpoints
+
+
+def _document(certificate: Certificate) -> Json:
+    record, bounds = certificate._record, certificate.ultimate_bounds
+    rate = record.convergence.rate if record.convergence else None
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "verdict": certificate.verdict,
+        "starts": record.starts,
+        "ultimate_bounds": bounds if math.isfinite(bounds[1]) else None,
+        "cycle": asdict(certificate.cycle) if certificate.cycle else None,
+        "rate": rate and {"value": rate.value, "domain": rate.domain},
+        "claims": [_claim(claim, record) for claim in certificate.claims],
+        "problem": _problem(record),
+        "evidence": _evidence(record),
+    }
+
+
+def _problem(record: Record) -> Json:
+    problem, request, n = record.problem, record.request, record.problem.order
+    rows, roots = flatten(
+        [problem.measurement, problem.dose, problem.interval, *problem.plant.entries]
+    )
+    nodes = [
+        [op, *args, *([value.name] if op == "param" else [] if value is None else [value])]
+        for op, args, value in rows
+    ]
+    *a, b, c = (roots[i : i + n] for i in range(3, len(roots), n))
+    return {
+        "parameters": [{"name": p.name, "bounds": (p.lo, p.hi)} for p in problem.parameters],
+        "nodes": nodes,
+        "A": a,
+        "B": b,
+        "C": c,
+        **dict(zip(("measurement", "dose", "interval"), roots, strict=False)),
+        "execution": asdict(request.execution),
+        "start": request.start and asdict(request.start),
+        "units": asdict(problem.units),
+    }
+
+
+def _claim(claim: Claim, record: Record) -> Json:
+    entry: Json = {"name": claim.name, "verdict": claim.verdict}
+    if safety := record.request.safety.get(claim.name):
+        entry |= {"bounds": safety.bounds} if isinstance(safety, Within) else asdict(safety)
+    if claim.witness:
+        entry["points"] = claim.witness.enclosures
+    return entry
+
+
+def _evidence(record: Record) -> Json | None:
+    if not (found := record.convergence):
+        return None
+    evidence: Json = {"laws": record.laws}
+    if found.shrinking and record.basis is not None:
+        evidence |= {"basis": record.basis.tolist(), "chain": record.chain}
+        evidence |= _shrinking(found.shrinking)
+    else:
+        evidence |= {"domain": record.domain, "no_two_cycle": found.no_two_cycle}
+        evidence["rate"] = found.rate and found.rate.cover
+    evidence |= {"patients": record.patients, "traps": [*map(_trap, record.traps)]}
+    if found.rivals:
+        orbits = [*map(_orbit, found.rivals)]
+        evidence["convergence"] = {"orbits": orbits, "squarings": found.squarings}
+    for name, item in record.safety.items():
+        if isinstance(item, Breach):
+            place = {"first": item.first, "delay": item.delay, "count": item.count}
+            evidence[name] = {"orbit": _orbit(item.orbit), **place}
+        elif item:
+            tubes = [
+                {"layers": [*map(_layer, t.layers)], "pieces": t.pieces, "quantum": t.quantum}
+                for t in item[1]
+            ]
+            evidence[name] = {"patients": item[0], "tubes": tubes}
+    return evidence
+
+
+def _shrinking(proof: Shrinking) -> Json:
+    return {
+        "absorbing": {"norm": _floats(proof.absorbing.norm.factor), "decay": proof.absorbing.decay},
+        "layers": [*map(_layer, proof.layers)],
+        "pieces": proof.pieces,
+        "contraction": proof.contraction
+        and {"norm": _floats(proof.contraction[0].factor), "cycle": _orbit(proof.contraction[1])},
+    }
+
+
+def _trap(trap: Trap) -> Json:
+    return {
+        "layer": _layer(trap.stage.layer),
+        "pieces": trap.pieces,
+        "quantum": trap.quantum,
+        "shrinks": None if trap.shrinks is None else [*map(vars, trap.shrinks)],
+    }
+
+
+def _layer(layer: Layer) -> Json:
+    return {"edges": layer.edges, "boxes": layer.boxes}
+
+
+def _orbit(orbit: Orbit) -> Json:
+    return {
+        "patient": orbit.patient,
+        "errors": orbit.errors,
+        "box": orbit.box,
+        "preconditioner": orbit.preconditioner and _floats(orbit.preconditioner),
+    }
+
+
+def _floats(matrix: Matrix) -> Any:
+    return midpoints(matrix).tolist()

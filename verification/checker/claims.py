@@ -1,0 +1,161 @@
+"""Verify everything that a certificate states."""
+
+from verification.checker import any_order, orbits
+from verification.checker.arithmetic import ZERO, Interval, around, interval, leaves
+from verification.checker.first_order import FirstOrder
+from verification.checker.layers import Layer, flat, stays_within
+from verification.checker.problem import Problem
+from verification.checker.reading import Json, fields, items, number, require, whole
+from verification.checker.window import Stage, fullest
+
+_KEYS = "format version verdict starts ultimate_bounds cycle rate claims problem evidence"
+_SAFETY = {"within": "bounds", "dose_cap": "amount window"}
+_MAX_WINDOW_DOSES = 100_000
+
+Theory = FirstOrder | any_order.AnyOrder
+
+
+def verify(document: Json) -> Problem:
+    """Return the problem if every statement holds, and otherwise raise `Rejected`."""
+    _, _, verdict, starts, bounds, cycle, rate, claims, data, evidence = fields(document, _KEYS)
+    problem = Problem(data)
+    _verify_form(problem, verdict, claims)
+    require(starts in ("all", "nonnegative", "reachable"), "the starts are not understood")
+    main, *safety = claims
+    converges = problem.exact and main["verdict"] == "proved"
+    require(converges or (cycle is None and rate is None), "a cycle or rate needs convergence")
+    if evidence is None:
+        silent = bounds is None and all(claim["verdict"] == "undecided" for claim in claims)
+        require(silent, "the evidence is missing")
+        return problem
+    theory: Theory = (FirstOrder if problem.order == 1 else any_order.AnyOrder)(
+        problem, starts, evidence
+    )
+    if converges:
+        theory.verify_convergence(rate)
+    elif main["verdict"] == "refuted":
+        require(problem.exact, "a loop whose laws are bounded is bounded")
+        _verify_rivals(theory, main, *fields(evidence["convergence"], "orbits squarings"))
+    traps = _verify_long_run(theory, interval(bounds), cycle, converges)
+    for claim in safety:
+        name = claim["name"]
+        if claim["verdict"] == "refuted":
+            _verify_breach(theory, claim, *fields(evidence[name], "orbit first delay count"))
+        elif claim["verdict"] == "undecided":
+            continue
+        elif name == "within":
+            require(interval(bounds).inside(interval(claim["bounds"])), "within is not established")
+        elif name == "dose_cap":
+            for stage, quantum in traps:
+                total = fullest([], [stage], claim["window"], number(quantum, 1e-300))
+                require(total <= claim["amount"], "dose_cap is not established")
+        else:
+            _verify_tubes(theory, claim, *fields(evidence[name], "patients tubes"))
+    return problem
+
+
+def _verify_form(problem: Problem, verdict: Json, claims: Json) -> None:
+    allowed = dict(_SAFETY)
+    if problem.start is not None:
+        allowed |= {name + "_from_start": keys for name, keys in _SAFETY.items()}
+    main = "convergence" if problem.exact else "bounded"
+    require(items(claims)[0]["name"] == main, f"the first claim must be {main}")
+    allowed[main] = ""
+    for claim in claims:
+        require(claim["name"] in allowed, "a claim is unknown or repeated")
+        require(claim["verdict"] in ("proved", "refuted", "undecided"), "a verdict is unknown")
+        keys = allowed.pop(claim["name"])
+        values = fields(claim, f"name verdict {keys} {'points' * (claim['verdict'] == 'refuted')}")
+        for key, value in zip(keys.split(), values[2:], strict=False):
+            interval(value) if key == "bounds" else number(value, 1e-300)
+    verdicts = {claim["verdict"] for claim in claims}
+    overall = next(v for v in ("refuted", "undecided", "proved") if v in verdicts)
+    require(verdict == overall, f"the claims make the verdict {overall}")
+
+
+def _verify_long_run(
+    theory: Theory, bounds: Interval, cycle: Json, converges: bool
+) -> list[tuple[Stage, Json]]:
+    patients, traps = [*leaves(theory.problem.patients, theory.evidence["patients"])], []
+    for patient, trap in zip(patients, items(theory.evidence["traps"], len(patients)), strict=True):
+        data, pieces, quantum, shrinks = fields(trap, "layer pieces quantum shrinks")
+        layer = Layer(dynamics := theory.dynamics(patient), data)
+        theory.verify_trap(layer, shrinks, converges)
+        steps = layer.steps(pieces)
+        for step in flat(steps):
+            if theory.problem.order == 1:  # the next trough lies in the layer too
+                within = bounds.lo <= layer.outputs.lo and step.after[0].hi <= bounds.hi
+            else:
+                within = stays_within(dynamics, step, bounds)
+            require(within, "the long-run bounds are not established")
+            if cycle is not None:
+                stated = map(interval, fields(cycle, "pre_dose dose period"))
+                found = (layer.outputs, step.dose, step.wait)
+                require(all(map(Interval.inside, found, stated)), "the 1-cycle is not as stated")
+        traps.append(((layer, steps), quantum))
+    return traps
+
+
+def _verify_tubes(theory: Theory, claim: Json, cover: Json, tubes: Json) -> None:
+    """Each layer holds the image of the one before it, and the last holds its own as well."""
+    patients = [*leaves(theory.problem.patients, cover)]
+    for patient, tube in zip(patients, items(tubes, len(patients)), strict=True):
+        (dynamics, state), (layers, pieces, quantum) = (
+            theory.launch(patient),
+            fields(tube, "layers pieces quantum"),
+        )
+        opening = [dynamics.opening(state, *error) for error in dynamics.error_pieces(pieces)]
+        stages = [(layer := Layer(dynamics, data), layer.steps(pieces)) for data in items(layers)]
+        groups = [opening, *(flat(steps) for _, steps in stages)]
+        for steps, (target, _) in zip(groups, [*stages, stages[-1]], strict=True):
+            for step in steps:
+                target.require_holds(step.image)
+        if "bounds" in claim:
+            bounds = interval(claim["bounds"])
+            holds = all(stays_within(dynamics, step, bounds) for steps in groups for step in steps)
+        else:
+            total = fullest(opening, stages, claim["window"], number(quantum, 1e-300))
+            holds = total <= claim["amount"]
+        require(holds, f"{claim['name']} is not established")
+
+
+def _periodic(theory: Theory, data: Json) -> orbits.Orbit:
+    return orbits.periodic(theory.dynamics(orbits.patient_of(theory.problem, data)), data)
+
+
+def _verify_points(claim: Json, orbit: orbits.Orbit) -> None:
+    stated = map(interval, items(claim["points"], len(orbit.states)))
+    require(all(map(Interval.inside, orbit.outputs, stated)), "a counterexample is not as stated")
+
+
+def _verify_rivals(theory: Theory, claim: Json, data: Json, squarings: Json) -> None:
+    """One patient has two different periodic points, or an unstable 1-cycle."""
+    found = [_periodic(theory, orbit) for orbit in items(data)]
+    _verify_points(claim, found[0])
+    require(all(o["patient"] == data[0]["patient"] for o in data), "the orbits' patients differ")
+    outputs = [z for orbit in found for z in orbit.outputs]
+    two = max(z.lo for z in outputs) > min(z.hi for z in outputs)
+    require(
+        two or (squarings is not None and any_order.unstable(found[0], squarings)),
+        "convergence is not refuted",
+    )
+
+
+def _verify_breach(theory: Theory, claim: Json, data: Json, *place: Json) -> None:
+    """A periodic orbit breaks a long-run claim, and any stretch one from time zero."""
+    if repeats := claim["name"] in _SAFETY:
+        orbit = _periodic(theory, data)
+    else:
+        orbit = orbits.from_time_zero(*theory.launch(orbits.patient_of(theory.problem, data)), data)
+    _verify_points(claim, orbit)
+    first = whole(place[0], 0, len(orbit.steps) - 1)
+    if "bounds" in claim:
+        step, delay = orbit.steps[first], number(place[1], 0)
+        z = orbit.dynamics.output(orbit.dynamics.flow.move(around(delay), step.after))
+        broken = delay < step.wait.lo and not z.touches(interval(claim["bounds"]))
+    else:
+        count = whole(place[2], 1, _MAX_WINDOW_DOSES if repeats else len(orbit.steps) - first)
+        steps = [orbit.steps[(first + i) % len(orbit.steps)] for i in range(count)]
+        fits = sum((step.wait for step in steps[:-1]), ZERO).hi < claim["window"]
+        broken = fits and sum((step.dose for step in steps), ZERO).lo > claim["amount"]
+    require(broken, f"the counterexample does not break {claim['name']}")

@@ -1,0 +1,110 @@
+"""The standing hypothesis on the laws, and one step of the loop on a box of states."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from verification.checker import arithmetic as ia
+from verification.checker.arithmetic import ONE, ZERO, Box, Interval, Undefined, around, between
+from verification.checker.flow import Decay, Exponential
+from verification.checker.matrices import Matrix, apply, dot, plus, scale
+from verification.checker.problem import Problem
+from verification.checker.reading import Json, require, whole
+
+MAX_PIECES = 8
+
+
+class Laws:
+    """Verifies that both laws are continuous, bounded and positive on the outputs given."""
+
+    def __init__(self, problem: Problem, outputs: Interval, cover: Json) -> None:
+        self.problem, self.outputs = problem, outputs
+        boxes = ia.leaves((outputs, problem.reading_errors, *problem.patients), cover)
+        values = [problem.curves(z, error, tuple(patient)) for z, error, *patient in boxes]
+        self.dose, self.interval = (ia.hull(v[i].value for v in values) for i in (1, 2))
+        self.doses, self.waits = self.rounded(self.dose), self.interval + problem.timing_errors
+        for law in (self.dose, self.waits):
+            require(law.lo > 0 and law.hi.is_finite(), "a law is not positive and bounded")
+
+    def rounded(self, dose: Interval) -> Interval:
+        step = around(self.problem.dose_step)
+        return ia.nearest_integers(dose / step) * step if self.problem.dose_step else dose
+
+    def given(self, z: Interval, error: Interval, timing: Interval, patient: Box) -> Box:
+        """Enclose the dose and the wait, at those outputs of `z` that the hypothesis covers."""
+        try:
+            _, dose, interval = (v.value for v in self.problem.curves(z, error, patient))
+        except Undefined:
+            dose, interval = self.dose, self.interval
+        return self.rounded(dose & self.dose), (interval & self.interval) + timing
+
+
+class Step(NamedTuple):
+    dose: Interval
+    wait: Interval
+    after: Box
+    image: Box
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """In the coordinates of the evidence. A first-order plant's coordinate is its output."""
+
+    laws: Laws
+    patient: Box
+    flow: Decay | Exponential
+    b: Box
+    c: Box
+    possible: Interval
+    """Holds every output of the orbits under study."""
+
+    def output(self, state: Box) -> Interval:
+        return ia.maximum(dot(self.c, state), Interval(self.possible.lo, self.possible.lo))
+
+    def step(self, z: Interval, state: Box, error: Interval, timing: Interval) -> Step:
+        dose, wait = self.laws.given(z, error, timing, self.patient)
+        after = plus(state, scale(self.b, dose))
+        return Step(dose, wait, after, self.flow.move(wait, after))
+
+    def opening(self, state: Box, error: Interval, timing: Interval) -> Step:
+        """The step from time zero to the first feedback dose."""
+        problem = self.laws.problem
+        after = plus(state, scale(self.b, dose := around(problem.loading_dose)))
+        if problem.trough is None and problem.loading_dose:
+            _, wait = self.laws.given(self.output(after), error, timing, self.patient)
+            return Step(dose, wait, after, self.flow.move(wait, after))
+        if problem.trough is None or after[0].hi <= problem.trough[0]:
+            return Step(dose, ZERO, after, after)
+        level, longest = map(around, problem.trough)
+        fall = ia.log(ia.maximum(after[0] / level, ONE)) / -self.flow.generator[0][0]
+        z = ia.maximum(ia.minimum(after[0], level), self.flow.move(longest, after)[0])
+        return Step(dose, ia.minimum(ia.maximum(fall, ZERO), longest), after, (z,))
+
+    def continuous(self, z: Interval, step: Step) -> bool:
+        """Whether the laws are verified on all of `z`, and the rounded dose does not jump."""
+        size = self.laws.problem.dose_step
+        return z.inside(self.laws.outputs) and (
+            not size or bool((step.dose - step.dose).hi < size / 2)
+        )
+
+    def jacobian(self, z: Interval, state: Box, error: Interval, timing: Interval) -> Matrix:
+        """Enclose ``E + (E B F' + M X_next Phi') C``, where ``E`` is the flow over the wait."""
+        if not self.continuous(z, step := self.step(z, state, error, timing)):
+            raise Undefined("the return map may not be continuous")
+        y, dose, interval = self.laws.problem.curves(z, error, self.patient, slope=True)
+        by_dose = ZERO if self.laws.problem.dose_step else dose.slope * y.slope
+        e, drift = self.flow.matrix(step.wait), apply(self.flow.generator, step.image)
+        column = plus(scale(apply(e, self.b), by_dose), scale(drift, interval.slope * y.slope))
+        return tuple(plus(row, scale(self.c, v)) for row, v in zip(e, column, strict=True))
+
+    def error_pieces(self, pieces: Json) -> list[tuple[Interval, Interval]]:
+        """Cover the pairs of reading and timing error with a grid."""
+        count, problem = whole(pieces, 1, MAX_PIECES), self.laws.problem
+
+        def cut(size: float) -> list[Interval]:
+            inner = (-size + 2 * size * (i / count) for i in range(1, count) if size)
+            return [between(*ends) for ends in pairwise([-size, *inner, size])]
+
+        return [(e, t) for e in cut(problem.measurement_error) for t in cut(problem.timing_error)]

@@ -1,0 +1,157 @@
+"""The problem that a file describes, and its curves evaluated in intervals.
+
+A curve's slope encloses every difference quotient on the box: at a kink it is the hull of the two
+sides, and next to a root of zero it is unbounded.
+"""
+
+from typing import NamedTuple
+
+from verification.checker import arithmetic as ia
+from verification.checker.arithmetic import ENTIRE, ONE, ZERO, Box, Interval, around, interval
+from verification.checker.reading import Json, fields, items, label, number, require, whole
+
+MAX_NODES, MAX_ORDER = 20_000, 12
+_UNARY = {"neg": Interval.__neg__, "exp": ia.exp, "log": ia.log, "tanh": ia.tanh, "abs": abs}
+_BINARY = {
+    "add": Interval.__add__,
+    "sub": Interval.__sub__,
+    "mul": Interval.__mul__,
+    "div": Interval.__truediv__,
+    "pow": ia.power,
+    "min": ia.minimum,
+    "max": ia.maximum,
+}
+
+
+class Node(NamedTuple):
+    op: str
+    args: list[int]
+    value: Json
+    varies: bool
+    """Whether it depends on the curve's argument."""
+
+
+class Value(NamedTuple):
+    value: Interval
+    slope: Interval = ZERO
+    smooth: bool = True
+    """False if the box may touch a kink or a root of zero."""
+
+
+class Problem:
+    def __init__(self, data: Json) -> None:
+        keys = "parameters nodes A B C measurement dose interval execution start units"
+        parameters, nodes, a, b, c, *curves, execution, self.start, units = fields(data, keys)
+        named = [fields(p, "name bounds") for p in items(parameters)]
+        self.names = [label(name) for name, _ in named]
+        self.patients: Box = tuple(interval(bounds) for _, bounds in named)
+        require(len(set(self.names)) == len(self.names), "a parameter is declared twice")
+        self.nodes: list[Node] = []
+        require(len(items(nodes)) <= MAX_NODES, f"the curves have over {MAX_NODES} operations")
+        for entry in nodes:
+            self.nodes.append(self._node(*items(entry)))
+        self.order = n = whole(len(items(b)), 1, MAX_ORDER)
+        *self.a, self.b, self.c = ([*map(self._row, items(r, n))] for r in (*items(a, n), b, c))
+        entries = [i for row in (*self.a, self.b, self.c) for i in row]
+        require(not any(self.nodes[i].varies for i in entries), "the plant is not linear")
+        self.measurement, self.dose, self.interval = map(self._row, curves)
+        sizes = [
+            number(x, 0) for x in fields(execution, "measurement_error dose_step timing_error")
+        ]
+        self.measurement_error, self.dose_step, self.timing_error = sizes
+        self.exact = not any(sizes)
+        self.reading_errors, self.timing_errors = (ia.between(-x, x) for x in sizes[::2])
+        self.units = [*map(label, fields(units, "time dose output measurement"))]
+        self._needs: dict[int, list[int]] = {}
+        if self.start is not None:
+            state, loading, trough = fields(self.start, "state loading_dose trough")
+            self.state = [*map(number, items(state, n))]
+            self.loading_dose = number(loading, 0)
+            self.trough = None if trough is None else [number(x, 0) for x in items(trough, 2)]
+            require(n == 1 or trough is None, "only a first-order loop can start at the trough")
+
+    def _row(self, value: Json) -> int:
+        return whole(value, 0, len(self.nodes) - 1)
+
+    def _node(self, op: Json, *rest: Json) -> Node:
+        if op in ("var", "const", "param"):
+            (value,) = rest
+            known = value == "x" if op == "var" else op == "const" or value in self.names
+            require(known, "a curve uses an unknown name")
+            return Node(op, [], number(value) if op == "const" else value, op == "var")
+        value = whole(rest[-1], -(2**21), 2**21) if op == "powi" else None
+        args = [*map(self._row, rest[:-1] if op == "powi" else rest)]
+        require(op == "powi" or op in _UNARY or op in _BINARY, "a curve has an unknown operation")
+        require(len(args) == 1 + (op in _BINARY), "an operation has the wrong number of arguments")
+        return Node(op, args, value, any(self.nodes[i].varies for i in args))
+
+    def needs(self, root: int) -> list[int]:
+        """Return the rows that a row is computed from, in order, ending with itself."""
+        if root not in self._needs:
+            rows = {root}
+            for i in range(root, -1, -1):
+                rows.update(self.nodes[i].args if i in rows else ())
+            self._needs[root] = sorted(rows)
+        return self._needs[root]
+
+    def evaluate(self, root: int, patient: Box, x: Interval = ZERO, slope: bool = False) -> Value:
+        done: dict[int, Value] = {}
+        for i in self.needs(root):
+            op, rows, value, varies = self.nodes[i]
+            if op == "var":
+                done[i] = Value(x, ONE)
+            elif not rows:
+                done[i] = Value(
+                    around(value) if op == "const" else patient[self.names.index(value)]
+                )
+            else:
+                a, b = done[rows[0]], done[rows[-1]]
+                if op == "powi":
+                    v = ia.integer_power(a.value, value)
+                else:
+                    v = _BINARY[op](a.value, b.value) if op in _BINARY else _UNARY[op](a.value)
+                if slope and varies:
+                    dv, smooth = _chain_rule(op, value, v, a, b)
+                    done[i] = Value(v, dv, smooth and a.smooth and b.smooth)
+                else:
+                    done[i] = Value(v)
+        return done[root]
+
+    def curves(
+        self, z: Interval, error: Interval, patient: Box, slope: bool = False
+    ) -> list[Value]:
+        """Return the measurement at the output, then the dose and the interval at the reading."""
+        y = self.evaluate(self.measurement, patient, z, slope)
+        laws = (self.dose, self.interval)
+        return [y, *(self.evaluate(law, patient, y.value + error, slope) for law in laws)]
+
+
+def _chain_rule(op: str, n: int, v: Interval, left: Value, right: Value) -> tuple[Interval, bool]:
+    (a, da, _), (b, db, _) = left, right
+    match op:
+        case "add":
+            return da + db, True
+        case "sub":
+            return da - db, True
+        case "neg":
+            return -da, True
+        case "mul":
+            return da * b + a * db, True
+        case "div":
+            return (da - v * db) / b, True
+        case "exp":
+            return v * da, True
+        case "log":
+            return da / a, True
+        case "tanh":
+            return (ONE - ia.integer_power(v, 2)) * da, True
+        case "powi":
+            return around(n) * ia.integer_power(a, n - 1) * da if n else ZERO, True
+        case "pow":
+            log = ia.open_log(a) if a.hi > 0 else ENTIRE
+            return b * ia.exp((b - ONE) * log) * da + v * log * db, bool(a.lo > 0)
+        case "abs":
+            b, db = ZERO, -da
+        case "min":
+            da, db = db, da
+    return da if a.lo >= b.hi else db if a.hi <= b.lo else da | db, not a.touches(b)

@@ -1,0 +1,1 @@
+"""The criteria for a first-order plant, one theorem a file."""

@@ -1,0 +1,125 @@
+"""Run the first-order criteria, and say what each of them found."""
+
+from dataclasses import replace
+
+from verification.certificates.evidence import Convergence, Rate
+from verification.certificates.results import Criterion, Verdict
+from verification.first_order import monotone
+from verification.first_order.contraction import contraction_rate
+from verification.first_order.limits import contraction_domain
+from verification.first_order.two_cycle import Crossing, no_two_cycle
+from verification.first_order.witness import rival_orbits
+from verification.hypothesis import Laws
+from verification.intervals.cover import Stuck, size
+from verification.units import amount, rounded, span
+
+METHODS = ("auto", "contraction", "monotone", "no_two_cycle")
+_TRY_COMPLETE = 'This test is only sufficient; method="no_two_cycle" is complete.'
+
+
+def converges(laws: Laws, method: str, intended: float | None) -> Convergence:
+    """Decide whether one 1-cycle attracts every orbit. `intended` only picks the witness."""
+    if method == "no_two_cycle":
+        return _complete(laws, intended)
+    if method == "monotone":
+        return _by_monotone(laws)
+    lemma_1, rate = _contraction(laws, quick=method == "auto")
+    if method == "contraction":
+        reason = lemma_1.finding if rate else f"{lemma_1.finding} {_TRY_COMPLETE}"
+        return Convergence(lemma_1.verdict, reason, (lemma_1,), rate)
+    complete = _complete(laws, intended)
+    criteria = (lemma_1, _monotone(laws, stall=0.98), *complete.criteria)
+    if rate is None:
+        return replace(complete, criteria=criteria)
+    assert complete.verdict != Verdict.REFUTED, "a contraction has no rival orbit"
+    return Convergence(Verdict.PROVED, lemma_1.finding, criteria, rate, complete.no_two_cycle)
+
+
+def _contraction(laws: Laws, *, quick: bool) -> tuple[Criterion, Rate | None]:
+    domain, unit = contraction_domain(laws), laws.loop.problem.units.output
+    tolerance = 1e-2 if quick and laws.loop.patients else 1e-3 if quick else 2e-4
+    found = contraction_rate(
+        laws.loop, domain, tolerance=tolerance, budget=300 if quick else 20_000
+    )
+    if found.bound < 1:
+        finding = (
+            "Each dose shrinks the distance to the 1-cycle by a factor of at most "
+            f"{rounded(found.bound, 4, up=True):g}, for outputs up to "
+            f"{amount(rounded(domain.hi, up=False), unit)}."
+        )
+        return Criterion("contraction", Verdict.PROVED, finding), Rate(
+            found.bound, domain, found.cover
+        )
+    if found.seen >= 1:
+        where = amount(found.where[0].lo, unit, 4)
+        finding = (
+            f"Fails: |Q'| reaches {found.seen:.4g} near the output {where}, and must be below 1."
+        )
+    else:
+        finding = f"Inconclusive: |Q'| could only be bounded by {found.bound:.4g}."
+    return Criterion("contraction", Verdict.UNDECIDED, finding), None
+
+
+def _monotone(laws: Laws, *, stall: float) -> Criterion:
+    if obstacle := monotone.negative_feedback(laws):
+        return Criterion("monotone", Verdict.UNDECIDED, f"Does not apply: {obstacle}.")
+    run = monotone.iterate(laws, stall=stall)
+    steps, reached = len(run.iterates) - 1, span(run.iterates[-1], laws.loop.problem.units.output)
+    if run.closed:
+        finding = f"The bounds on the trough close in {steps} step{'s' * (steps != 1)}"
+    else:
+        finding = f"The bounds on the trough stall at {reached} after {steps} steps"
+    if run.converges:
+        finding += ", and the loop contracts between them."
+    else:
+        finding += ". They are valid, but do not show convergence."
+    verdict = Verdict.PROVED if run.converges else Verdict.UNDECIDED
+    return Criterion("monotone", verdict, finding, run.iterates)
+
+
+def _by_monotone(laws: Laws) -> Convergence:
+    lemma_2 = _monotone(laws, stall=0.999)
+    if not lemma_2.verdict:
+        return Convergence(Verdict.UNDECIDED, f"{lemma_2.finding} {_TRY_COMPLETE}", (lemma_2,))
+    # The file holds this result as a cover, which keeps the checker small.
+    complete = _complete(laws, None)
+    assert complete.verdict != Verdict.REFUTED, "a convergent loop has no rival orbit"
+    reason = lemma_2.finding if complete.verdict else complete.reason
+    return replace(complete, reason=reason, criteria=(lemma_2,))
+
+
+def _complete(laws: Laws, intended: float | None) -> Convergence:
+    def result(verdict: Verdict, finding: str) -> Convergence:
+        return Convergence(verdict, finding, (Criterion("no_two_cycle", verdict, finding),))
+
+    found, unit = no_two_cycle(laws), laws.loop.problem.units.output
+    if isinstance(found, Stuck):
+        cause = f"the curves may involve {found.undefined}" if found.undefined else None
+        return result(
+            Verdict.UNDECIDED,
+            f"The test could not be finished near the output {amount(found.box[0].mid, unit)}: "
+            f"{cause or 'the loop is on or very near a bifurcation, or a curve is too sharp'}. "
+            "Try gentler slopes" + (", or a smaller box of patients." if found.box[1:] else "."),
+        )
+    if not isinstance(found, Crossing):
+        boxes = f"{size(found)} box{'es' * (size(found) != 1)}"
+        finding = f"There is exactly one 1-cycle and no 2-cycle, so it attracts all ({boxes})."
+        return replace(result(Verdict.PROVED, finding), no_two_cycle=found)
+    if not (rivals := rival_orbits(laws, found, intended)):
+        return result(
+            Verdict.UNDECIDED,
+            f"A second periodic orbit near the output {amount(found.below, unit)} could not be "
+            "enclosed. Try gentler slopes.",
+        )
+    first = rivals[0].steps
+    if len(rivals) == 1:
+        lo, hi = sorted(step.output.mid for step in first)
+        finding = (
+            f"There is a 2-cycle, whose troughs alternate between {lo:.6g} and {amount(hi, unit)}."
+        )
+    else:
+        other, main = first[-1].output.mid, rivals[1].steps[-1].output.mid
+        finding = (
+            f"There is a second cycle, with its trough at {amount(other, unit)} and not {main:.6g}."
+        )
+    return replace(result(Verdict.REFUTED, finding), rivals=rivals)

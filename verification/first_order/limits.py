@@ -1,0 +1,64 @@
+"""Proposition 1: long-run bounds from the limits of the laws alone.
+
+Hypothesis: ``a < 0 < g``, doses in ``[F1, F2]`` and waits in ``[T1, T2]``, with ``F1 >= 0`` and
+``T1 > 0``. A fixed schedule of dose ``F`` every ``T`` settles at the trough
+
+    Psi(F, T) = g F / (exp(-a T) - 1),
+
+and each step of the loop moves the pre-dose output ``z`` towards the ``Psi`` of that step. So any
+interval that holds ``[Psi(F1, T2), Psi(F2, T1)]`` in its interior is invariant, and every orbit
+from ``z >= 0`` enters it. Between doses the output ends below ``g F2 + Psi(F2, T1)``.
+"""
+
+import math
+
+from verification.errors import NotProvedError
+from verification.expressions.rewrite import declared_limits
+from verification.hypothesis import Laws
+from verification.intervals.arithmetic import Bounds, Interval, expm1
+
+MARGIN = Interval(1 - 2.0**-30, 1 + 2.0**-30)
+
+
+def steady_trough(pole: Interval, rise: Interval, wait: Interval) -> Interval:
+    """Enclose ``Psi``, where `rise` is ``g F``."""
+    growth = expm1(-pole * wait)
+    return rise / growth if growth.lo > 0 else Interval(0.0, math.inf)
+
+
+def _bounds(laws: Laws, dose: Interval, wait: Interval) -> tuple[Interval, Interval]:
+    pole, gain = laws.loop.pole_and_gain(*laws.loop.patients)
+    if not pole.hi < 0 < gain.lo:
+        raise NotProvedError("The plant could not be shown stable with a positive gain.")
+    trough = steady_trough(pole, gain * dose, wait)
+    peak = trough + gain * dose
+    if not math.isfinite((peak * MARGIN).hi):
+        raise NotProvedError("The bounds on the output overflow. Rescale the units of the model.")
+    return trough, peak
+
+
+def absorbing_interval(laws: Laws) -> Interval:
+    """Return an invariant interval that every sequence of pre-dose outputs enters."""
+    return _bounds(laws, *laws.extremes())[0] * MARGIN
+
+
+def limit_bounds(laws: Laws) -> Bounds:
+    """Return the bounds of Proposition 1, from the limits that the laws are clipped to."""
+    problem = laws.loop.problem
+    dose, interval = (
+        _limits(laws.dose, *declared_limits(problem.dose)),
+        _limits(laws.interval, *declared_limits(problem.interval)),
+    )
+    wait = interval + laws.timing_errors
+    trough, peak = _bounds(laws, laws.rounded(dose), wait if wait.lo > 0 else laws.extremes()[1])
+    return trough.lo, peak.hi
+
+
+def contraction_domain(laws: Laws) -> Interval:
+    """Return the invariant, absorbing interval from 0 to the upper bound of Proposition 1."""
+    return Interval(0.0, max(limit_bounds(laws)[1], absorbing_interval(laws).hi))
+
+
+def _limits(proved: Interval, lo: float | None, hi: float | None) -> Interval:
+    lo = proved.lo if lo is None or lo <= 0 else min(lo, proved.lo)
+    return Interval(lo, proved.hi if hi is None else max(hi, proved.hi))

@@ -1,0 +1,86 @@
+"""An interval in which the pre-dose outputs stay, from some dose on, for a box of patients.
+
+If the 1-cycle is proved to attract every orbit, it is the only zero of ``Q(z) - z``, and any
+interval with ``Q(lo) > lo`` and ``Q(hi) < hi`` will do: `around_cycle`.
+
+Otherwise, and under any sequence of errors, `shrink` applies this lemma again and again.
+Hypothesis: the outputs end in the interval ``I``. Their largest limit point ``L`` is the image of
+a limit point ``z <= L``, by a step that does not fall. A step moves ``z`` towards its ``Psi`` (see
+`limits`), so that step has ``z <= L = Q <= Psi``. Hence ``L`` is at most the supremum of
+``min(Q, Psi)`` over the steps from ``I`` with ``Psi >= z``. The smallest limit point is alike.
+"""
+
+import math
+from dataclasses import dataclass
+
+from verification.first_order.limits import absorbing_interval, steady_trough
+from verification.first_order.roots import bracket, float_root
+from verification.hypothesis import Laws
+from verification.intervals.arithmetic import Bounds, Interval, exp
+from verification.intervals.cover import Cover, centre
+from verification.intervals.enclosure import Box
+from verification.intervals.extrema import Supremum, supremum
+
+_MAX_SHRINKS = 60
+
+
+@dataclass(frozen=True)
+class Shrink:
+    """New bounds, and a cover of ``(previous bounds, reading errors)`` for each of their ends."""
+
+    bounds: Bounds
+    lower: Cover
+    upper: Cover
+
+
+def around_cycle(laws: Laws, patients: Box) -> Interval:
+    """Enclose the trough of each patient's 1-cycle, which the caller has proved unique."""
+    domain, q, middle = absorbing_interval(laws), laws.loop.map, centre(patients)
+    guess = float_root(lambda z: q(Interval(z), *middle)[0] - z, domain.lo, domain.hi)
+    return bracket(lambda z: q(Interval(z), *patients)[0] - z, guess, domain, falling=True)
+
+
+def shrink(laws: Laws, patients: Box, accuracy: float) -> tuple[Interval, tuple[Shrink, ...]]:
+    """Shrink the absorbing interval until a step gains less than `accuracy` times its width."""
+    pole, gain = laws.loop.pole_and_gain(*patients)
+    timing, errors = laws.timing_errors, laws.reading_errors
+
+    def step(box: Box) -> tuple[Interval, Interval]:
+        dose, wait = laws.given(box[0], box[1], timing, patients)
+        rise = gain * dose
+        return exp(pole * wait) * (box[0] + rise), steady_trough(pole, rise, wait)
+
+    def rising(box: Box) -> float:
+        image, psi = step(box)
+        return min(image.hi, psi.hi) if psi.hi >= box[0].lo else -math.inf
+
+    def falling(box: Box) -> float:
+        image, psi = step(box)
+        return -max(image.lo, psi.lo) if psi.lo <= box[0].hi else -math.inf
+
+    def spread(box: Box) -> float:
+        return step(box)[0].wid + box[0].wid
+
+    trap, chain = absorbing_interval(laws), []
+    gained = trap.wid
+    while len(chain) < _MAX_SHRINKS:
+        tolerance = max(accuracy * trap.wid, min(gained, trap.wid) / 50)
+        below, above = (
+            supremum(
+                end, (trap, errors), tolerance=tolerance, budget=int(2 / accuracy), spread=spread
+            )
+            for end in (falling, rising)
+        )
+        lo, hi = max(trap.lo, -_beyond(below)), min(trap.hi, _beyond(above))
+        gained = trap.wid - (hi - lo)
+        settled = gained <= accuracy * trap.wid and tolerance <= accuracy * trap.wid
+        if gained > 0:
+            chain.append(Shrink((lo, hi), below.cover, above.cover))
+            trap = Interval(lo, hi)
+        if settled or trap.wid <= 1e-9 * trap.hi:
+            break
+    return trap, tuple(chain)
+
+
+def _beyond(limit: Supremum) -> float:
+    return limit.bound + abs(limit.bound) * 2.0**-45 + 1e-300

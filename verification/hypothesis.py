@@ -1,0 +1,137 @@
+"""The standing hypothesis of every theorem here.
+
+The dose and the interval must be defined, continuous, bounded and bounded away from zero, for
+every output that the loop can meet, every reading error and every patient. It is inequality (3)
+of Medvedev and Proskurnikov, and it is proved, not assumed.
+"""
+
+import math
+from dataclasses import dataclass
+
+from verification.errors import InputError, NotProvedError
+from verification.intervals.arithmetic import Interval, Undefined, ceil, floor
+from verification.intervals.cover import Cover, Stuck, centre, find_cover
+from verification.intervals.enclosure import Box
+from verification.loop import EnclosedLoop
+from verification.problem import Execution
+
+_BUDGET = 5000
+_NAMES = ("dose law", "interval law")
+_CLIP = "Give it limits: np.clip(law, low, high) with low > 0, or SaturatedAffine."
+
+
+@dataclass(frozen=True)
+class Laws:
+    """A loop whose standing hypothesis is proved for outputs from `lowest_output` upwards."""
+
+    loop: EnclosedLoop
+    execution: Execution
+    lowest_output: float
+    dose: Interval
+    interval: Interval
+    cover: Cover
+
+    @property
+    def reading_errors(self) -> Interval:
+        return within_error(self.execution.measurement_error)
+
+    @property
+    def timing_errors(self) -> Interval:
+        return within_error(self.execution.timing_error)
+
+    def rounded(self, dose: Interval) -> Interval:
+        """Enclose the nearest multiples of the dose step, with ties going either way."""
+        if not (step := self.execution.dose_step):
+            return dose
+        count = dose / step
+        return Interval(max(0.0, ceil(count - 0.5).lo), floor(count + 0.5).hi) * step
+
+    def given(self, z: Interval, error: Interval, timing: Interval, patient: Box) -> Box:
+        """Enclose the dose given and the wait kept, for outputs that the hypothesis covers."""
+        try:
+            dose, interval = self.loop.laws(z, error, *patient)
+            dose, interval = dose & self.dose, interval & self.interval
+        except Undefined:
+            dose, interval = self.dose, self.interval
+        if dose.is_empty or interval.is_empty:
+            raise Undefined("an output outside the range on which the laws are proved")
+        return self.rounded(dose), interval + timing
+
+    def extremes(self) -> Box:
+        """Enclose every dose that can be given and every wait that can be kept."""
+        return self.rounded(self.dose), self.interval + self.timing_errors
+
+
+def within_error(bound: float) -> Interval:
+    return Interval(-bound, bound)
+
+
+def prove_laws(loop: EnclosedLoop, execution: Execution, lowest_output: float = 0.0) -> Laws:
+    """Prove the hypothesis.
+
+    Raises `InputError` if it is plainly false, and `NotProvedError` if it stays open.
+    """
+    found: list[Box] = []
+
+    def accept(box: Box) -> bool:
+        values = loop.laws(*box)
+        if all(value.lo > 0 and value.hi < math.inf for value in values):
+            found.append(values)
+            return True
+        _refuse_nonpositive(loop, box)
+        return False
+
+    outputs = Interval(lowest_output, math.inf)
+    root = (outputs, within_error(execution.measurement_error), *loop.patients)
+    cover = find_cover(root, accept, budget=_BUDGET)
+    if isinstance(cover, Stuck):
+        _refuse_growth(loop, root)
+        raise NotProvedError(_obstacle(cover))
+    dose, interval = (
+        Interval(min(v[i].lo for v in found), max(v[i].hi for v in found)) for i in (0, 1)
+    )
+    if execution.timing_error >= interval.lo:
+        raise InputError(
+            f"timing_error is {execution.timing_error:g}, but an interval can be as short as "
+            f"{interval.lo:g}, so a dose could come before the one that it follows. Lower "
+            "timing_error, or raise the shortest interval."
+        )
+    return Laws(loop, execution, lowest_output, dose, interval, cover)
+
+
+def _refuse_nonpositive(loop: EnclosedLoop, box: Box) -> None:
+    z = Interval(min(max(0.0, box[0].lo), box[0].hi))
+    for name, value in zip(_NAMES, loop.laws(z, *centre(box[1:])), strict=True):
+        if value.hi <= 0:
+            raise InputError(
+                f"The {name} must be positive, but it gives {value.hi:g} at the output "
+                f"{z.lo:g}. {_CLIP}"
+            )
+
+
+def _refuse_growth(loop: EnclosedLoop, root: Box) -> None:
+    try:
+        far, farther = (loop.laws(Interval(z), *centre(root[1:])) for z in (1e100, 1e300))
+    except Undefined:
+        return
+    for name, before, after in zip(_NAMES, far, farther, strict=True):
+        if after.lo > min(1.5 * before.mag, 1e300):
+            raise InputError(f"The {name} is unbounded: it grows with the output. {_CLIP}")
+        if after.hi < max(before.lo / 1.5, 1e-300):
+            raise InputError(
+                f"The {name} must stay positive, but it falls to 0 or below as the output "
+                f"grows. {_CLIP}"
+            )
+
+
+def _obstacle(stuck: Stuck) -> str:
+    z = stuck.box[0]
+    place = "for very large outputs" if z.mag > 1e100 else f"near the output {z.mid:.6g}"
+    if z.mag < 1e-100:
+        place = "at the output 0"
+    if stuck.undefined:
+        return (
+            f"The curves may involve {stuck.undefined} {place}, and they must be defined for "
+            "every output. Keep the argument inside its domain, for example with np.maximum."
+        )
+    return f"The dose and the interval could not be shown positive and bounded {place}. {_CLIP}"

@@ -1,0 +1,62 @@
+"""A rigorous upper bound on a function over a box, by branch and bound."""
+
+import heapq
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count
+
+from verification.intervals.arithmetic import Interval, Undefined
+from verification.intervals.cover import Cover, Piece, Spread, best_axis, centre
+from verification.intervals.enclosure import Box
+
+
+@dataclass(frozen=True)
+class Supremum:
+    bound: float
+    """No value exceeds it, on any box of the cover. It is infinite if none could be proved."""
+    seen: float
+    """The largest value met at a single point, `where`. It tells how tight the bound is."""
+    where: Box
+    cover: Cover
+
+
+def supremum(
+    upper: Callable[[Box], float],
+    root: Box,
+    *,
+    tolerance: float,
+    budget: int,
+    give_up_at: float = math.inf,
+    settle_below: float = -math.inf,
+    spread: Spread | None = None,
+) -> Supremum:
+    """Bound a function, given `upper`, which bounds it from above on any box.
+
+    The search ends when the bound is within `tolerance` of a value seen or below `settle_below`,
+    when a value of `give_up_at` is seen, or after `budget` cuts. The bound is valid in each case.
+    """
+
+    def value(box: Box, if_undefined: float) -> float:
+        try:
+            return upper(box)
+        except Undefined:
+            return if_undefined
+
+    ends = [tuple([Interval(side.endpoints[end]) for side in root]) for end in (0, 1)]
+    seen, where = max(((value(end, -math.inf), end) for end in ends), key=lambda pair: pair[0])
+    tree, order = Piece(root), count(1)
+    heap = [(-value(root, math.inf), 0, tree)]
+    for _ in range(budget):
+        bound, piece = -heap[0][0], heap[0][2]
+        if bound <= seen + tolerance or bound < settle_below or seen >= give_up_at:
+            break
+        if not piece.split(best_axis(piece.box, root, spread)):
+            break
+        heapq.heappop(heap)
+        for half in piece.halves:
+            heapq.heappush(heap, (-value(half.box, math.inf), next(order), half))
+        middle = centre(piece.box)
+        if (sample := value(middle, -math.inf)) > seen:
+            seen, where = sample, middle
+    return Supremum(-heap[0][0], seen, where, tree.cover())

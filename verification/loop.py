@@ -1,0 +1,102 @@
+"""The functions of a closed loop, in intervals.
+
+With output ``z``, reading ``y = measurement(z)``, dose ``F(y)`` and interval ``Phi(y)``, a
+first-order plant with pole ``a`` and gain ``g = C B`` has the return map
+
+    Q(z)  = exp(a Phi) (z + g F),
+    Q'(z) = exp(a Phi) (1 + y'(z) (g F'(y) + a Phi'(y) (z + g F))).
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from verification.expressions.derivatives import derivative
+from verification.expressions.graph import ONE, Node, X, compose, node, var
+from verification.expressions.program import Program, Recipe
+from verification.intervals.arithmetic import Interval
+from verification.intervals.enclosure import Box, Enclosure, enclosure, parameter_box
+from verification.problem import Problem
+
+
+def laws(measurement: Node, dose: Node, interval: Node, *plant: Node) -> list[Node]:
+    reading = measurement + var("error")
+    return [compose(dose, reading), compose(interval, reading)]
+
+
+def law_slopes(*curves: Node) -> list[Node]:
+    return [derivative(law, X) for law in laws(*curves)]
+
+
+def _law_curvatures(*curves: Node) -> list[Node]:
+    return [derivative(slope, X) for slope in law_slopes(*curves)]
+
+
+def _pole_and_gain(y: Node, dose: Node, interval: Node, a: Node, b: Node, c: Node) -> list[Node]:
+    return [a, b * c]
+
+
+def _map_and_slope(y: Node, dose: Node, interval: Node, a: Node, b: Node, c: Node) -> list[Node]:
+    decay, peak = node("exp", a * compose(interval, y)), X + b * c * compose(dose, y)
+    by_dose, by_interval = (compose(derivative(law, X), y) for law in (dose, interval))
+    feedback = derivative(y, X) * (b * c * by_dose + a * by_interval * peak)
+    return [decay * peak, decay * (ONE + feedback)]
+
+
+def _map(*curves: Node) -> list[Node]:
+    return _map_and_slope(*curves)[:1]
+
+
+def _curvature(*curves: Node) -> list[Node]:
+    return [derivative(_map_and_slope(*curves)[1], X)]
+
+
+class EnclosedLoop:
+    """A problem's functions. Each takes the uncertain parameters after the arguments named."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.patients: Box = parameter_box(problem.parameters)
+        curves = [problem.measurement, problem.dose, problem.interval]
+        self.program = Program([*curves, *problem.plant.entries])
+
+    def _function(self, recipe: Recipe, *variables: str) -> Enclosure:
+        return enclosure(self.program, variables, self.problem.parameters, recipe)
+
+    def named(self, patient: Sequence[Interval]) -> dict[str, float]:
+        """Return the middle of a box of patients, by parameter name."""
+        return {p.name: side.mid for p, side in zip(self.problem.parameters, patient, strict=True)}
+
+    @cached_property
+    def laws(self) -> Enclosure:
+        """``(z, reading error) -> (dose, interval)``."""
+        return self._function(laws, "x", "error")
+
+    @cached_property
+    def law_slopes(self) -> Enclosure:
+        """The derivatives of `laws` in ``z``."""
+        return self._function(law_slopes, "x", "error")
+
+    @cached_property
+    def law_curvatures(self) -> Enclosure:
+        """The second derivatives of `laws`; unbounded if the box touches a kink."""
+        return self._function(_law_curvatures, "x", "error")
+
+    @cached_property
+    def pole_and_gain(self) -> Enclosure:
+        """``() -> (a, g)``, for a first-order plant like all that follow."""
+        return self._function(_pole_and_gain)
+
+    @cached_property
+    def map(self) -> Enclosure:
+        """``z -> (Q,)``."""
+        return self._function(_map, "x")
+
+    @cached_property
+    def map_and_slope(self) -> Enclosure:
+        """``z -> (Q, Q')``."""
+        return self._function(_map_and_slope, "x")
+
+    @cached_property
+    def curvature(self) -> Enclosure:
+        """``z -> (Q'',)``; unbounded if the box touches a kink."""
+        return self._function(_curvature, "x")

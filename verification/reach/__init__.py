@@ -1,0 +1,1 @@
+"""Sets of states, mapped forward dose by dose, for a plant of any order."""

@@ -1,0 +1,41 @@
+"""Every state that a set of starts ever reaches: a finite run of layers, then an invariant one.
+
+Each layer holds the image of the one before, and the last also holds its own. By induction the
+state before dose ``n`` lies in layer ``n``, or in the last layer once ``n`` is past the end.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from verification.reach.dynamics import Dynamics
+from verification.reach.layers import Patch, Stage, advance, gather, images
+
+_CLOSING_ROUNDS = 60
+_SLACK = 0.004
+
+
+def stages(dynamics: Dynamics, starts: Sequence[Patch], slabs: int, pieces: int) -> Iterator[Stage]:
+    """Yield the layer before each dose, without end."""
+    while True:
+        stage = advance(dynamics, gather(dynamics, starts, slabs), pieces)
+        yield stage
+        starts = images(stage.all_steps)
+
+
+def invariant(dynamics: Dynamics, starts: Sequence[Patch], slabs: int, pieces: int) -> Stage | None:
+    """Return a layer that holds the starts and its own image, if one is found."""
+    layer = gather(dynamics, starts, slabs, slack=_SLACK)
+    for round_ in range(_CLOSING_ROUNDS):
+        stage = advance(dynamics, layer, pieces)
+        reached = images(stage.all_steps)
+        # The test is on padded images, so that it survives another checker's rounding.
+        padded = gather(dynamics, reached, slabs)
+        spans = padded.outputs.subset(layer.outputs)
+        if spans and gather(dynamics, reached, slabs, onto=layer) == layer:
+            return stage
+        slack = _SLACK * 1.1**round_
+        if spans:
+            layer = gather(dynamics, reached, slabs, slack=slack, onto=layer)
+        else:
+            kept = layer.patches(dynamics.c).values()
+            layer = gather(dynamics, [*starts, *kept, *reached], slabs, slack=slack)
+    return None

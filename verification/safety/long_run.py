@@ -1,0 +1,110 @@
+"""A layer that every orbit ends in, and what follows for the output and the total dose."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import reduce
+from operator import or_
+
+from verification.certificates.evidence import Shrinking
+from verification.certificates.results import CycleBounds
+from verification.first_order import trap as first_order
+from verification.first_order.two_cycle import sample_patients
+from verification.hypothesis import Laws
+from verification.intervals.arithmetic import Bounds, Interval
+from verification.intervals.cover import centre
+from verification.intervals.enclosure import Box
+from verification.orbits.breaches import DoseCap, Within
+from verification.reach.dynamics import Dynamics, edges, first_order_dynamics
+from verification.reach.layers import Layer, Stage, advance, gather
+from verification.reach.sweep import output_range
+from verification.reach.window import dose_quantum, fullest_window
+from verification.safety.patients import EFFORTS, Effort, Patients
+
+TIGHTNESS = 2e-3
+"""How far, relatively, a bound over many patients may lie beyond the worst patient seen."""
+
+
+@dataclass(frozen=True)
+class Trap:
+    """From some dose on, the pre-dose state stays in the stage's layer."""
+
+    stage: Stage
+    pieces: int
+    output: Bounds
+    shrinks: tuple[first_order.Shrink, ...] | None = None
+    """How a first-order trap was reached, unless it surrounds an attracting 1-cycle."""
+    _windows: dict[float, Fraction | None] = field(default_factory=dict, compare=False)
+
+    @property
+    def quantum(self) -> float:
+        return dose_quantum(self.stage.all_steps)
+
+    def fullest(self, window: float) -> Fraction | None:
+        if window not in self._windows:
+            self._windows[window] = fullest_window([self.stage], window, self.quantum)
+        return self._windows[window]
+
+    def meets(self, claim: Within | DoseCap) -> bool:
+        if isinstance(claim, Within):
+            return claim.bounds[0] <= self.output[0] and self.output[1] <= claim.bounds[1]
+        return (total := self.fullest(claim.window)) is not None and total <= claim.amount
+
+
+def first_order_traps(laws: Laws, *, converges: bool) -> Patients[Trap]:
+    """Trap every patient. Set `converges` only if each one's 1-cycle is proved to attract all."""
+
+    def attempt(patients: Box, effort: Effort) -> Trap:
+        if converges:
+            outputs, shrinks = first_order.around_cycle(laws, patients), None
+            slabs = effort.slabs // 4 if outputs.wid > 1e-9 * outputs.hi else 1
+        else:
+            outputs, shrinks = first_order.shrink(laws, patients, effort.accuracy)
+            slabs = effort.slabs
+        dynamics = first_order_dynamics(laws, patients)
+        stage = advance(dynamics, Layer(edges(outputs, slabs)), effort.pieces)
+        peak = output_range(dynamics, stage.all_steps)[1]
+        return Trap(stage, effort.pieces, (outputs.lo, peak), shrinks)
+
+    if not (box := laws.loop.patients):
+        return Patients(box, attempt)
+    samples = [attempt(patient, EFFORTS[0]).output for patient in sample_patients(laws.loop)]
+    typical = Interval(samples[0][0])
+    traps = Patients(box, attempt, lambda patients: laws.loop.map(typical, *patients)[0].wid)
+    lowest, highest = min(lo for lo, _ in samples), max(hi for _, hi in samples)
+
+    def excess(trap: Trap) -> float:
+        return max(
+            1 - (trap.output[0] + 1e-300) / (lowest + 1e-300),
+            trap.output[1] / (highest + 1e-300) - 1,
+        )
+
+    for _ in range(200 if converges else 60):
+        piece = max(traps.results, key=lambda piece: excess(traps.results[piece]))
+        if excess(traps.results[piece]) <= TIGHTNESS or not traps.cut(piece):
+            break
+        lo, hi = attempt(centre(piece.box), EFFORTS[0]).output
+        lowest, highest = min(lowest, lo), max(highest, hi)
+    return traps
+
+
+def any_order_traps(dynamics: Dynamics, proof: Shrinking) -> Patients[Trap]:
+    """Trap the loop around its attracting 1-cycle, or else in the last layer of the cover."""
+    layer, accuracy = proof.layers[-1], 1e-4
+    if proof.contraction:
+        box = proof.contraction[1].box or ()
+        layer, accuracy = gather(dynamics, [(dynamics.output(box), box)], 1), 1e-9
+    stage = advance(dynamics, layer, proof.pieces)
+    trap = Trap(stage, proof.pieces, output_range(dynamics, stage.all_steps, accuracy))
+    return Patients((), lambda patients, effort: trap)
+
+
+def output_bounds(traps: Patients[Trap]) -> Bounds:
+    outputs = [trap.output for trap in traps.results.values()]
+    return min(lo for lo, _ in outputs), max(hi for _, hi in outputs)
+
+
+def cycle_bounds(traps: Patients[Trap]) -> CycleBounds:
+    stages = [trap.stage for trap in traps.results.values()]
+    steps = [step for stage in stages for step in stage.all_steps]
+    sides = [s.layer.outputs for s in stages], [s.dose for s in steps], [s.wait for s in steps]
+    return CycleBounds(*[reduce(or_, side).endpoints for side in sides])
