@@ -29,7 +29,9 @@ _HOMES = {
     "impulsive_ctrl._plots.return_map": ["cobweb_plot", "derivative_plot"],
     "impulsive_ctrl._proof.bounds": ["derivative_bounds", "ultimate_bounds"],
     "impulsive_ctrl._proof.certify": ["certify_design"],
-    "impulsive_ctrl._proof.local": ["attraction_basin", "quadratic_bound", "settling_bound"],
+    "impulsive_ctrl._proof.local": ["attraction_basin", "quadratic_bound"],
+    "impulsive_ctrl._proof.settling": ["settling_bound"],
+    "impulsive_ctrl._design_file.loading": ["load_design"],
     "impulsive_ctrl._studies.bifurcation": ["BifurcationDiagram", "bifurcation_diagram"],
     "impulsive_ctrl._studies.population": [
         "PopulationStudy",

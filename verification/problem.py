@@ -106,8 +106,9 @@ class Start:
 
     The plant is in `state` and receives `loading_dose`, which may be 0. The first feedback dose
     follows by one of two rules. With `trough` set to ``(level, longest wait)``, it comes as soon
-    as the output is at or below the level, and no later than that wait. Otherwise it comes after
-    the interval that the reading just after the loading dose asks for, or at once if there is none.
+    as the output is at or below the level and not rising, and no later than that wait. Otherwise
+    it comes after the interval that the reading just after the loading dose asks for, which is
+    subject to both errors; or at once, if there is no loading dose.
     """
 
     state: tuple[float, ...]

@@ -37,7 +37,8 @@ def derivative_bounds(loop: ImpulsiveLoop, *, domain: Bounds | None = None) -> B
     Examples
     --------
     >>> plant = ic.ImpulsivePlant(ct.tf(1 / 42, [1, 0.28]), ic.Hill(10, -5.17, 9.98))
-    >>> design = ic.design_corridor(plant, (10, 20), dose_limits=(200, 2000), interval_limits=(1, 8))
+    >>> limits = dict(dose_limits=(200, 2000), interval_limits=(1, 8))
+    >>> design = ic.design_corridor(plant, (10, 20), **limits)
     >>> [round(end, 2) for end in ic.derivative_bounds(design)]
     [-0.31, 0.76]
     """
@@ -83,7 +84,8 @@ def ultimate_bounds(loop: ImpulsiveLoop, *, method: str = "auto") -> Bounds:
     Examples
     --------
     >>> plant = ic.ImpulsivePlant(ct.tf(1 / 42, [1, 0.28]), ic.Hill(10, -5.17, 9.98))
-    >>> design = ic.design_corridor(plant, (10, 20), dose_limits=(200, 2000), interval_limits=(1, 8))
+    >>> limits = dict(dose_limits=(200, 2000), interval_limits=(1, 8))
+    >>> design = ic.design_corridor(plant, (10, 20), **limits)
     >>> [round(end, 4) for end in ic.ultimate_bounds(design, method="limits")]
     [0.5673, 194.9872]
     >>> [round(end, 9) for end in ic.ultimate_bounds(design)]

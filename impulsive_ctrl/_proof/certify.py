@@ -67,7 +67,8 @@ def certify_design(
     Examples
     --------
     >>> plant = ic.ImpulsivePlant(ct.tf(1 / 42, [1, 0.28]), ic.Hill(10, -5.17, 9.98))
-    >>> design = ic.design_corridor(plant, (10, 20), dose_limits=(200, 2000), interval_limits=(1, 8))
+    >>> limits = dict(dose_limits=(200, 2000), interval_limits=(1, 8))
+    >>> design = ic.design_corridor(plant, (10, 20), **limits)
     >>> print(ic.certify_design(design, within=(9.9, 20.1)).verdict)
     proved
     >>> window = ic.certify_design(design, dose_cap=(4000, 24)).witness.window

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from impulsive_ctrl._design.corridor import CorridorDesign
-from impulsive_ctrl._design.cycles import find_cycles
+from impulsive_ctrl._design.cycles import Cycle, find_cycles
 from impulsive_ctrl._design.roots import MAGNITUDES
 from impulsive_ctrl._model.extremes import monotone_pieces
 from impulsive_ctrl._model.loop import ImpulsiveLoop
@@ -18,20 +18,23 @@ from verification.intervals.arithmetic import Interval, Undefined
 from verification.intervals.enclosure import enclosure
 
 
+def main_cycle(loop: ImpulsiveLoop) -> Cycle | None:
+    """Return the designed 1-cycle or, for any other loop, the one that converges fastest."""
+    cycles = [loop.cycle] if isinstance(loop, CorridorDesign) else find_cycles(loop)
+    return min(cycles, key=lambda cycle: cycle.spectral_radius, default=None)
+
+
 def trough_rule(loop: ImpulsiveLoop) -> tuple[float, float]:
     """Return the output that starts the feedback, and the longest wait for it.
 
-    The level is the pre-dose output of the designed cycle or, for any other loop, of the 1-cycle
-    that converges fastest. The wait is the upper limit of the interval law or, where its formula
-    shows none, the longest interval that sampling finds.
+    The level is the pre-dose output of `main_cycle`. The wait is the upper limit of the interval
+    law or, where its formula shows none, the longest interval that sampling finds.
     """
-    cycles = [loop.cycle] if isinstance(loop, CorridorDesign) else find_cycles(loop)
-    if not cycles:
+    if (cycle := main_cycle(loop)) is None:
         raise InputError(
             "start='trough' waits for the trough of the 1-cycle, but this loop has none. "
             "Use start='timer'."
         )
-    cycle = min(cycles, key=lambda candidate: candidate.spectral_radius)
     longest = interval_ceiling(loop)
     if longest == math.inf:
         outputs = np.append(MAGNITUDES, cycle.pre_dose_output * np.geomspace(0.01, 100, 201))

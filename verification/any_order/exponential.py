@@ -66,7 +66,7 @@ class Exponential:
         return self._spans[w]
 
     def _taylor(self, t: Interval) -> Matrix:
-        """With ``x = |M| t <= 1/2``, the terms past order ``k`` sum to under ``2 x^(k+1)/(k+1)!``."""
+        """With ``x = |M| t <= 1/2``, terms past order ``k`` total under ``2 x^(k+1)/(k+1)!``."""
         x, order = Interval(self._norm) * t.hi, 1
         remainder = x * x
         while remainder.hi > 1e-19:

@@ -81,7 +81,7 @@ def map_factor(jacobian: Array, rate: float) -> Array:
 
 def _factor(p: Array) -> Array:
     try:
-        factor: Array = np.linalg.cholesky((p + p.T) / 2).T
+        factor: Array = np.linalg.cholesky((p + p.T) / 2).T.astype(np.float64)
     except np.linalg.LinAlgError:
         raise Undefined("a Lyapunov equation with no positive solution in floats") from None
     return factor

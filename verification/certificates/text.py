@@ -76,13 +76,10 @@ def _about(bounds: Bounds, unit: str) -> str:
 def _sections(certificate: Certificate) -> list[Section]:
     units, results = certificate._record.problem.units, []
     if cycle := certificate.cycle:
-        results.append(
-            (
-                "1-cycle",
-                f"a dose of {_about(cycle.dose, units.dose)}, every {_about(cycle.period, units.time)}, "
-                f"with the output at {_about(cycle.pre_dose, units.output)} just before it.",
-            )
-        )
+        dose, period = _about(cycle.dose, units.dose), _about(cycle.period, units.time)
+        before = _about(cycle.pre_dose, units.output)
+        words = f"a dose of {dose}, every {period}, with the output at {before} just before it."
+        results.append(("1-cycle", words))
     bounded = math.isfinite(certificate.ultimate_bounds[1])
     bounds = span(certificate.ultimate_bounds, units.output) if bounded else "no bounds are proved"
     results.append(("Long-run output", f"{bounds}."))

@@ -4,6 +4,7 @@ A curve's slope encloses every difference quotient on the box: at a kink it is t
 sides, and next to a root of zero it is unbounded.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from verification.checker import arithmetic as ia
@@ -11,7 +12,13 @@ from verification.checker.arithmetic import ENTIRE, ONE, ZERO, Box, Interval, ar
 from verification.checker.reading import Json, fields, items, label, number, require, whole
 
 MAX_NODES, MAX_ORDER = 20_000, 12
-_UNARY = {"neg": Interval.__neg__, "exp": ia.exp, "log": ia.log, "tanh": ia.tanh, "abs": abs}
+_UNARY: dict[str, Callable[[Interval], Interval]] = {
+    "neg": Interval.__neg__,
+    "exp": ia.exp,
+    "log": ia.log,
+    "tanh": ia.tanh,
+    "abs": abs,
+}
 _BINARY = {
     "add": Interval.__add__,
     "sub": Interval.__sub__,

@@ -55,7 +55,8 @@ def summary(problem: Problem, document: Json) -> str:
             else "by the timer"
         )
         lines.append(
-            f"time zero: x = {problem.state}, loading dose {problem.loading_dose}{dose}, feedback {rule}"
+            f"time zero: x = {problem.state}, loading dose {problem.loading_dose}{dose}, "
+            f"feedback {rule}"
         )
     statements = []
     for claim in document["claims"]:

@@ -1,7 +1,7 @@
 """An upper bound on the total dose in any window ``[t, t + length)``.
 
 The slabs form a graph, whose edges carry the largest dose and the shortest wait. Every orbit is a
-path in it, and the fullest window starts at a dose. Doses are rounded up and waits down to integers.
+path in it, and the fullest window starts at a dose. Doses are rounded up, and waits down.
 """
 
 import heapq

@@ -61,7 +61,8 @@ def shrink(laws: Laws, patients: Box, accuracy: float) -> tuple[Interval, tuple[
     def spread(box: Box) -> float:
         return step(box)[0].wid + box[0].wid
 
-    trap, chain = absorbing_interval(laws), []
+    chain: list[Shrink] = []
+    trap = absorbing_interval(laws)
     gained = trap.wid
     while len(chain) < _MAX_SHRINKS:
         tolerance = max(accuracy * trap.wid, min(gained, trap.wid) / 50)

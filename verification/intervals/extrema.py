@@ -47,7 +47,7 @@ def supremum(
     seen, where = max(((value(end, -math.inf), end) for end in ends), key=lambda pair: pair[0])
     tree, order = Piece(root), count(1)
     heap = [(-value(root, math.inf), 0, tree)]
-    for _ in range(budget):
+    for cut in range(budget):
         bound, piece = -heap[0][0], heap[0][2]
         if bound <= seen + tolerance or bound < settle_below or seen >= give_up_at:
             break
@@ -56,7 +56,14 @@ def supremum(
         heapq.heappop(heap)
         for half in piece.halves:
             heapq.heappush(heap, (-value(half.box, math.inf), next(order), half))
-        middle = centre(piece.box)
-        if (sample := value(middle, -math.inf)) > seen:
-            seen, where = sample, middle
+        for point in _samples(piece.box, cut):
+            if (sample := value(point, -math.inf)) > seen:
+                seen, where = sample, point
     return Supremum(-heap[0][0], seen, where, tree.cover())
+
+
+def _samples(box: Box, turn: int) -> list[Box]:
+    """The centre, and each corner of the other axes in turn: errors and patients peak there."""
+    middle = centre(box)
+    corner = [Interval(side.endpoints[turn >> i & 1]) for i, side in enumerate(box[1:])]
+    return [middle] if tuple(corner) == middle[1:] else [middle, (middle[0], *corner)]

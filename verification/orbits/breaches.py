@@ -147,9 +147,9 @@ def _first_verified(claim: Within | DoseCap, candidates: Iterator[Candidate]) ->
     with np.errstate(all="ignore"):
         breaches = [candidate for candidate in candidates if candidate[0][0] > 0]
     breaches.sort(key=lambda candidate: -round(candidate[0][0], 9))
-    for (_, *place), dynamics, verify in breaches[:_ATTEMPTS]:
+    for place, dynamics, verify in breaches[:_ATTEMPTS]:
         try:
-            if (orbit := verify()) and (breach := _confirm(claim, dynamics, orbit, *place)):
+            if (orbit := verify()) and (breach := _confirm(claim, dynamics, orbit, *place[1:])):
                 return breach
         except Undefined:
             continue

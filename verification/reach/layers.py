@@ -42,7 +42,7 @@ class Layer:
 
     def patches(self, c: Box) -> dict[int, Patch]:
         """Return the states of each slab that has any, by its index."""
-        found = {}
+        found: dict[int, Patch] = {}
         for i in range(len(self.edges) - 1):
             slab = Interval(self.edges[i], self.edges[i + 1])
             if self.boxes is None:

@@ -10,7 +10,6 @@ from verification.reach.dynamics import Dynamics
 from verification.reach.layers import Patch, Stage, advance, gather, images
 
 _CLOSING_ROUNDS = 60
-_SLACK = 0.004
 
 
 def stages(dynamics: Dynamics, starts: Sequence[Patch], slabs: int, pieces: int) -> Iterator[Stage]:
@@ -21,9 +20,11 @@ def stages(dynamics: Dynamics, starts: Sequence[Patch], slabs: int, pieces: int)
         starts = images(stage.all_steps)
 
 
-def invariant(dynamics: Dynamics, starts: Sequence[Patch], slabs: int, pieces: int) -> Stage | None:
-    """Return a layer that holds the starts and its own image, if one is found."""
-    layer = gather(dynamics, starts, slabs, slack=_SLACK)
+def invariant(
+    dynamics: Dynamics, starts: Sequence[Patch], slabs: int, pieces: int, least_slack: float
+) -> Stage | None:
+    """Return a layer that holds the starts and its own image, widening until one is found."""
+    layer = gather(dynamics, starts, slabs, slack=least_slack)
     for round_ in range(_CLOSING_ROUNDS):
         stage = advance(dynamics, layer, pieces)
         reached = images(stage.all_steps)
@@ -32,7 +33,7 @@ def invariant(dynamics: Dynamics, starts: Sequence[Patch], slabs: int, pieces: i
         spans = padded.outputs.subset(layer.outputs)
         if spans and gather(dynamics, reached, slabs, onto=layer) == layer:
             return stage
-        slack = _SLACK * 1.1**round_
+        slack = least_slack * 1.15**round_
         if spans:
             layer = gather(dynamics, reached, slabs, slack=slack, onto=layer)
         else:

@@ -75,10 +75,10 @@ def _safe_tube(
         if len(run).bit_count() == 1:
             if not closed_by(_NOWHERE):
                 return None
-            last = tube.invariant(dynamics, images(steps), slabs, effort.pieces)
+            last = tube.invariant(dynamics, images(steps), slabs, effort.pieces, effort.accuracy)
             if last and (found := closed_by(last)):
                 return found
-            if len(run) == MAX_DOSES or (len(run) >= 8 and _stalled(run[len(run) // 2], stage)):
+            if len(run) == MAX_DOSES or (len(run) >= 8 and stalled(run[len(run) // 2], stage)):
                 return None
         run.append(stage)
         steps = stage.all_steps
@@ -86,6 +86,6 @@ def _safe_tube(
     return None
 
 
-def _stalled(before: Stage, now: Stage) -> bool:
+def stalled(before: Stage, now: Stage) -> bool:
     old, new = before.layer.outputs, now.layer.outputs
-    return abs(old.lo - new.lo) + abs(old.hi - new.hi) <= 1e-7 * new.mag
+    return abs(old.lo - new.lo) + abs(old.hi - new.hi) <= 1e-4 * new.wid + 1e-9 * new.mag

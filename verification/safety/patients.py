@@ -14,10 +14,12 @@ class Effort(NamedTuple):
     slabs: int
     pieces: int
     """Of each kind of error."""
+    cost: int
 
 
-EFFORTS = (Effort(2e-3, 32, 1), Effort(2e-4, 64, 3), Effort(2e-5, 256, 4))
-_MAX_CUTS = 150
+EFFORTS = (Effort(5e-3, 32, 1, 1), Effort(2e-4, 64, 3, 8), Effort(2e-5, 256, 4, 60))
+BUDGET = 400
+"""The total cost of the attempts that one claim may take."""
 
 
 class Patients(Generic[Result]):
@@ -26,8 +28,12 @@ class Patients(Generic[Result]):
     def __init__(
         self, root: Box, attempt: Callable[[Box, Effort], Result], spread: Spread | None = None
     ) -> None:
-        self._tree, self._attempt, self._spread = Piece(root), attempt, spread
+        self._tree, self._run, self._spread, self._spent = Piece(root), attempt, spread, 0
         self.results = {self._tree: attempt(root, EFFORTS[0])}
+
+    def _attempt(self, patients: Box, effort: Effort) -> Result:
+        self._spent += effort.cost
+        return self._run(patients, effort)
 
     @property
     def cover(self) -> Cover:
@@ -45,9 +51,8 @@ class Patients(Generic[Result]):
     def insist(self, good: Callable[[Result], bool]) -> bool:
         """Work on the boxes whose result is not good, and return whether all are in the end."""
         failing = [(piece, 0) for piece, result in self.results.items() if not good(result)]
-        for _ in range(_MAX_CUTS):
-            if not failing:
-                break
+        self._spent = 0
+        while failing and self._spent < BUDGET:
             piece, level = failing.pop()
             middle, tried = centre(piece.box), level
             # No cut can help where even the middle patient fails, but more effort may.

@@ -1,0 +1,221 @@
+"""What holds near one 1-cycle, also in a loop that does not converge from everywhere."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from impulsive_ctrl._design.cycles import Cycle
+from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._proof.scope import exact_laws, problem_of, require_first_order
+from impulsive_ctrl._simulation.start import main_cycle
+from verification.any_order.basin import ellipsoid
+from verification.any_order.frame import frame
+from verification.errors import InputError, NotProvedError
+from verification.first_order import basin, quadratic
+from verification.first_order.two_cycle import no_two_cycle
+from verification.hypothesis import Laws
+from verification.intervals.arithmetic import Bounds, Interval
+from verification.loop import EnclosedLoop
+from verification.orbits.periodic import Orbit, verify_periodic
+from verification.orbits.sketch import EXACT
+from verification.problem import Array, Execution
+from verification.reach.dynamics import Dynamics, first_order_dynamics
+
+
+@dataclass(frozen=True, eq=False)
+class Basin:
+    """Starts that are proved to converge to a 1-cycle, from `attraction_basin`.
+
+    A start is the output, or for a higher order the state, just before a feedback dose.
+
+    Attributes
+    ----------
+    rate : float
+        In the core each dose shrinks the distance to the cycle by this factor or better.
+    interval, core : (float, float) or None
+        For a first-order plant: outputs that all converge, and those of them that have the rate.
+    centre, shape : ndarray or None
+        For a higher order: the basin is ``norm(shape @ (x - centre)) <= 1``. All of it is core,
+        and distance is measured in that norm.
+    """
+
+    rate: float
+    interval: Bounds | None = None
+    core: Bounds | None = None
+    centre: Array | None = None
+    shape: Array | None = None
+
+
+@dataclass(frozen=True)
+class QuadraticBound:
+    """Proposition 5 with verified numbers, from `quadratic_bound`.
+
+    A pre-dose output at a distance ``e <= radius`` from the trough is followed by one at a
+    distance of at most ``linear * e + constant * e**2``.
+
+    Attributes
+    ----------
+    trough : (float, float)
+        Encloses the trough of the 1-cycle.
+    linear : float
+        Bounds ``|Q'|`` there. For a deadbeat design it is of the size of rounding errors.
+    constant : float
+        The paper's alpha: half of a bound on ``|Q''|``.
+    radius : float
+        How far from the trough the bound holds.
+    """
+
+    trough: Bounds
+    linear: float
+    constant: float
+    radius: float
+
+    def distance_after(self, doses: int, distance: float) -> float:
+        """Bound the distance from the trough after some doses.
+
+        Parameters
+        ----------
+        doses : int
+            The number of doses.
+        distance : float
+            The distance before the first of them, at most `radius`.
+
+        Returns
+        -------
+        float
+            A rigorous upper bound.
+        """
+        if (distance := validate.nonnegative(distance, "distance")) > self.radius:
+            raise InputError(
+                f"The bound holds within {self.radius:.6g} of the trough, not at {distance:g}. "
+                "For farther starts use settling_bound."
+            )
+        doses = 0 if doses == 0 else validate.count(doses, "doses")
+        return quadratic.distance_after(self.linear, self.constant, distance, doses)
+
+
+def attraction_basin(
+    loop: ImpulsiveLoop, *, rate: float = 0.99, cycle: Cycle | None = None
+) -> Basin:
+    """Prove a basin of attraction of a 1-cycle, and a rate near it (Proposition 4).
+
+    Parameters
+    ----------
+    loop : ImpulsiveLoop
+        A loop of any order, with nothing uncertain.
+    rate : float, optional
+        The slowest rate to accept, up to 1. A faster one gives a smaller core.
+    cycle : Cycle, optional
+        One of `find_cycles`. By default the designed one, or else the fastest.
+
+    Returns
+    -------
+    Basin
+        The starts and the rate.
+
+    Raises
+    ------
+    NotProvedError
+        If the cycle is unstable, or slower than `rate`.
+
+    Examples
+    --------
+    A steep design has rival orbits, but its cycle still attracts the outputs near it.
+
+    >>> plant = ic.ImpulsivePlant(ct.tf(1 / 42, [1, 0.28]), ic.Hill(10, -5.17, 9.98))
+    >>> limits = dict(dose_limits=(200, 2000), interval_limits=(1, 8))
+    >>> steep = ic.design_corridor(plant, (10, 20), interval_slope=-30.9478, **limits)
+    >>> round(ic.attraction_basin(steep).interval[0], 4)
+    9.8582
+    """
+    if not 0 < (rate := validate.number(rate, "rate")) <= 1:
+        raise InputError(f"rate is a factor per dose, above 0 and at most 1, not {rate:g}.")
+    cycle = _chosen(loop, cycle, "attraction_basin")
+    if loop.plant.order > 1:
+        higher = frame(EnclosedLoop(problem_of(loop)), Execution())
+        orbit = _enclose(higher.dynamics, np.linalg.solve(higher.basis, cycle.state))
+        if found := ellipsoid(higher, orbit, rate):
+            return Basin(found.rate, centre=found.centre, shape=found.shape)
+    else:
+        laws, trough = _first_order_cycle(loop, cycle)
+        if inner := basin.core(laws, trough, rate):
+            everywhere = isinstance(no_two_cycle(laws), tuple)
+            interval = (0.0, math.inf) if everywhere else basin.widen(laws, inner[0])
+            return Basin(inner[1], interval, inner[0])
+    radius = cycle.spectral_radius
+    raise NotProvedError(
+        f"No basin with a rate below {rate:g} could be proved: the 1-cycle's largest multiplier "
+        f"has the size {radius:.6g}. "
+        + ("It is unstable; change the slopes." if radius >= 1 else "Allow a slower rate, up to 1.")
+    )
+
+
+def quadratic_bound(loop: ImpulsiveLoop, *, cycle: Cycle | None = None) -> QuadraticBound:
+    """Prove the super-exponential convergence of a first-order loop (Proposition 5).
+
+    Parameters
+    ----------
+    loop : ImpulsiveLoop
+        A first-order loop with nothing uncertain. The bound is of most use if it is deadbeat.
+    cycle : Cycle, optional
+        One of `find_cycles`. By default the designed one, or else the fastest.
+
+    Returns
+    -------
+    QuadraticBound
+        The constant, and the radius within which it holds.
+
+    Raises
+    ------
+    NotProvedError
+        If the cycle is unstable or lies on a kink.
+
+    Examples
+    --------
+    >>> plant = ic.ImpulsivePlant(ct.tf(1 / 42, [1, 0.28]), ic.Hill(10, -5.17, 9.98))
+    >>> limits = dict(dose_limits=(200, 2000), interval_limits=(1, 8))
+    >>> bound = ic.quadratic_bound(ic.design_corridor(plant, (10, 20), **limits))
+    >>> bound.distance_after(3, 1.0) < 1e-9
+    True
+    """
+    require_first_order(loop, "quadratic_bound", "See attraction_basin for a proved rate.")
+    cycle = _chosen(loop, cycle, "quadratic_bound")
+    laws, trough = _first_order_cycle(loop, cycle)
+    if (found := quadratic.taylor_constants(laws, trough)) is None:
+        cause = "is not stable" if cycle.spectral_radius >= 1 else "lies on a kink of a curve"
+        raise NotProvedError(
+            f"No quadratic bound could be proved: the 1-cycle {cause}. Use deadbeat slopes, and "
+            "limits that leave room around the cycle."
+        )
+    return QuadraticBound(trough.endpoints, *found)
+
+
+def _chosen(loop: ImpulsiveLoop, cycle: Cycle | None, what: str) -> Cycle:
+    if problem_of(loop).parameters:
+        raise InputError(
+            f"{what} is about one patient's cycle, but the plant is uncertain. Pick a patient, "
+            "with ImpulsiveLoop(plant.patient(values), controller)."
+        )
+    if cycle is None and (cycle := main_cycle(loop)) is None:
+        raise NotProvedError("No 1-cycle was found. Check that the laws are positive and bounded.")
+    if not isinstance(cycle, Cycle) or len(cycle.state) != loop.plant.order:
+        raise InputError(f"cycle must be one of find_cycles(loop), not {cycle!r}.")
+    return cycle
+
+
+def _first_order_cycle(loop: ImpulsiveLoop, cycle: Cycle) -> tuple[Laws, Interval]:
+    laws = exact_laws(loop)
+    orbit = _enclose(first_order_dynamics(laws, ()), np.array([cycle.pre_dose_output]))
+    assert orbit.box
+    return laws, orbit.box[0]
+
+
+def _enclose(dynamics: Dynamics, guess: Array) -> Orbit:
+    if (orbit := verify_periodic(dynamics, guess, EXACT)) is None:
+        raise NotProvedError(
+            "The 1-cycle could not be enclosed: it is on a bifurcation, or belongs to another "
+            "loop. Change the slopes slightly."
+        )
+    return orbit

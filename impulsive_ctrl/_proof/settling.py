@@ -1,0 +1,113 @@
+"""How soon the output is proved to settle."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._proof.bounds import ultimate_bounds
+from impulsive_ctrl._proof.scope import exact_laws, problem_of
+from verification.any_order.frame import frame
+from verification.errors import InputError, NotProvedError
+from verification.intervals.arithmetic import Bounds, Interval
+from verification.intervals.enclosure import Box
+from verification.intervals.matrices import apply, enclose
+from verification.loop import EnclosedLoop
+from verification.problem import Execution
+from verification.reach.dynamics import Dynamics, first_order_dynamics
+from verification.safety.from_start import Launch
+from verification.safety.patients import Patients
+from verification.safety.settling import MAX_DOSES, settle
+from verification.units import span
+
+
+@dataclass(frozen=True)
+class Settling:
+    """A proved bound on the transient, from `settling_bound`.
+
+    Attributes
+    ----------
+    doses : int
+        Once this many doses have been given, the output stays within `bounds` for ever.
+    time : float
+        The last of those doses comes no later than this, with the first at time 0.
+    bounds : (float, float)
+        The corridor, widened by the tolerance.
+    """
+
+    doses: int
+    time: float
+    bounds: Bounds
+
+
+def settling_bound(
+    loop: ImpulsiveLoop, starts: Any, *, tolerance: float, corridor: Bounds | None = None
+) -> Settling:
+    """Prove a number of doses, and a time, after which the output stays near the corridor.
+
+    Parameters
+    ----------
+    loop : ImpulsiveLoop
+        A closed loop. The bound covers every patient of an uncertain first-order plant.
+    starts : (low, high)
+        The range at the first feedback dose: of the output for a first-order plant, and of the
+        state, as two vectors, for a higher order.
+    tolerance : float
+        How far outside the corridor the output may stay, in its own units.
+    corridor : (float, float), optional
+        By default the corridor of the design.
+
+    Returns
+    -------
+    Settling
+        The number of doses and the time.
+
+    Raises
+    ------
+    NotProvedError
+        If the output could not be shown to settle.
+
+    Examples
+    --------
+    >>> plant = ic.ImpulsivePlant(ct.tf(1 / 42, [1, 0.28]), ic.Hill(10, -5.17, 9.98))
+    >>> limits = dict(dose_limits=(200, 2000), interval_limits=(1, 8))
+    >>> design = ic.design_corridor(plant, (10, 20), **limits)
+    >>> ic.settling_bound(design, (0, 50), tolerance=0.1).doses
+    4
+    """
+    problem = problem_of(loop)
+    if corridor is None and (corridor := getattr(loop, "corridor", None)) is None:
+        raise InputError("This loop is not a corridor design, so give corridor=(low, high).")
+    lo, hi = validate.bounds(corridor, "corridor")
+    margin = validate.positive(tolerance, "tolerance")
+    bounds = (lo - margin, hi + margin)
+    patients, launch = EnclosedLoop(problem).patients, _launch(loop, starts)
+    lowest, highest = ultimate_bounds(loop)
+    results = Patients(patients, lambda box, effort: settle(*launch(box), bounds, effort))
+    within = bounds[0] < lowest and highest < bounds[1]
+    if None in results.in_order() and not (within and results.insist(lambda r: r is not None)):
+        raise NotProvedError(
+            f"The output could not be shown to settle within {lo - margin:g} to {hi + margin:g} in "
+            f"{MAX_DOSES} doses. From every start it is proved to end within "
+            f"{span((lowest, highest))}. Allow a larger tolerance, or fewer starts."
+        )
+    doses, times = zip(*[result for result in results.in_order() if result], strict=True)
+    return Settling(max(doses), max(times), bounds)
+
+
+def _launch(loop: ImpulsiveLoop, starts: Any) -> Launch:
+    if loop.plant.order == 1:
+        outputs = Interval(*validate.bounds(starts, "starts", allow_equal=True))
+        validate.nonnegative(outputs.lo, "The lowest start")
+        laws = exact_laws(loop)
+        return lambda patients: (first_order_dynamics(laws, patients), (outputs,))
+    ends = validate.array(starts, "starts")
+    if ends.shape != (2, loop.plant.order) or (ends[0] > ends[1]).any():
+        raise InputError(
+            f"starts must be two states of {loop.plant.order} numbers each, the lowest and then "
+            f"the highest, not {starts!r}."
+        )
+    higher = frame(EnclosedLoop(problem_of(loop)), Execution())
+    states = apply(enclose(higher.inverse), tuple(map(Interval, *ends.tolist())))
+    launched: tuple[Dynamics, Box] = (higher.from_states(*ends), states)
+    return lambda patients: launched
