@@ -1,0 +1,1 @@
+"""Many loops at once: tables of patients, and sweeps over a parameter."""

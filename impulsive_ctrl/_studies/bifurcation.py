@@ -1,0 +1,229 @@
+"""Where a loop ends up as one parameter changes, by simulation."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import groupby
+from typing import IO, Any
+
+import control as ct
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from tqdm import tqdm
+
+from impulsive_ctrl._design.corridor import CorridorDesign
+from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
+from impulsive_ctrl._model.validate import Array
+from impulsive_ctrl._plots.bifurcation import plot_bifurcation
+from impulsive_ctrl._studies.orbits import long_runs
+from impulsive_ctrl._studies.patients import Patients, invalid_plants
+from impulsive_ctrl._tables.headings import nearest
+from impulsive_ctrl._tables.writing import text_table, write_csv
+from verification.errors import InputError
+from verification.units import Units
+
+_SLOPES = ("interval_slope", "dose_slope")
+_KEPT = 128
+"""The outputs of the last so many doses are kept; the exponent takes them all."""
+_LONGEST_PERIOD = 32
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BifurcationDiagram:
+    """The long-run behaviour at each value of a parameter. It is simulation, not proof.
+
+    `bifurcation_diagram` makes it. An attractor that no start reaches does not show.
+
+    Attributes
+    ----------
+    parameter : str
+        What was varied.
+    values : ndarray
+        Its values.
+    outputs : ndarray
+        The last pre-dose outputs (at most 128), indexed by value, start and dose.
+    lyapunov_exponents : ndarray
+        For each value, the largest exponent of any start: the natural logarithm of what one dose
+        does to a small error. Above 0 suggests chaos; a deadbeat cycle can give ``-inf``.
+
+    Examples
+    --------
+    >>> plant = ic.compartment_plant(volume=30, rate=ic.Uncertain("k", 0.1, (0.05, 0.2)))
+    >>> loop = ic.ImpulsiveLoop(plant, ic.PulseModulator(dose=100, interval=12))
+    >>> ic.bifurcation_diagram(loop, "k", [0.05, 0.1]).lyapunov_exponents.round(6)
+    array([-0.6, -1.2])
+    """
+
+    parameter: str
+    values: Array
+    outputs: Array
+    lyapunov_exponents: Array
+    _exponents: Array
+    _units: Units
+
+    def table(self) -> dict[str, NDArray[Any]]:
+        """Return a dict of columns, with one row for each value.
+
+        Returns
+        -------
+        dict of ndarray
+            ``value``, ``lyapunov_exponent``, the ``lowest`` and ``highest`` pre-dose output, and
+            the ``behaviour`` that was seen, such as ``"1-cycle"`` or ``"chaos"``.
+        """
+        seen = [_behaviour(*runs) for runs in zip(self.outputs, self._exponents, strict=True)]
+        return {
+            "value": self.values.copy(),
+            "lyapunov_exponent": self.lyapunov_exponents.copy(),
+            "lowest": self.outputs.min(axis=(1, 2)),
+            "highest": self.outputs.max(axis=(1, 2)),
+            "behaviour": np.array(seen, dtype=object),
+        }
+
+    def to_csv(self, path: str | os.PathLike[str] | IO[str]) -> None:
+        """Write `table` as CSV.
+
+        Parameters
+        ----------
+        path : str, path or text stream
+            Where to write. A file is replaced in one step.
+        """
+        write_csv(path, self.table())
+
+    def plot(self, *, ax: Any = None, title: str | None = None) -> ct.ControlPlot:
+        """Plot the long-run pre-dose outputs, and the Lyapunov exponent below them.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            One axes for the outputs, or two for the exponent too.
+        title : str, optional
+            The title. The plot is marked as simulation whatever it is.
+
+        Returns
+        -------
+        ControlPlot
+            The lines, axes and figure.
+        """
+        return plot_bifurcation(self, ax, title)
+
+    def __repr__(self) -> str:
+        seen, rows = self.table()["behaviour"], []
+        for behaviour, group in groupby(range(len(seen)), seen.__getitem__):
+            run = list(group)
+            rows.append(
+                (*self.values[[run[0], run[-1]]], behaviour, self.lyapunov_exponents[run].max())
+            )
+        headings = "from", "to", "seen", "largest exponent"
+        return (
+            f"Bifurcation diagram over {self.parameter}, from {self.outputs.shape[1]} start(s). "
+            "This is simulation, not proof: other starts may end elsewhere, and certify_design "
+            "decides.\n" + text_table(dict(zip(headings, zip(*rows, strict=True), strict=True)))
+        )
+
+
+def bifurcation_diagram(
+    loop: ImpulsiveLoop | Callable[[float], ImpulsiveLoop],
+    parameter: str | Callable[[float], ImpulsiveLoop],
+    values: ArrayLike,
+    *,
+    starts: int = 6,
+    transient: int = 500,
+    doses: int = 2000,
+    progress: bool | None = None,
+) -> BifurcationDiagram:
+    """Simulate a loop at each value of a parameter, to see where it ends up. It proves nothing.
+
+    Parameters
+    ----------
+    loop : ImpulsiveLoop or callable
+        The loop, of any order. Or a function from a value to a loop, which `parameter` names.
+    parameter : str or callable
+        ``"interval_slope"`` or ``"dose_slope"`` of a corridor design, whose cycle stays; or the
+        name of an `Uncertain` parameter of the plant, whose controller stays; or a function from
+        a value to a loop.
+    values : array_like
+        The values to try. They may lie outside an uncertain parameter's bounds.
+    starts : int, optional
+        The number of starts: rest, and levels up to the highest that the laws can sustain.
+    transient : int, optional
+        The doses that are left out at the beginning of each run.
+    doses : int, optional
+        The doses after those, over which the exponent is averaged.
+    progress : bool, optional
+        Whether to show a progress bar. By default it appears after two seconds.
+
+    Returns
+    -------
+    BifurcationDiagram
+        The long-run outputs and Lyapunov exponents.
+
+    Examples
+    --------
+    >>> plant = ic.compartment_plant(volume=42, rate=0.28)
+    >>> limits = {"dose_limits": (200, 2000), "interval_limits": (1, 8)}
+    >>> design = ic.design_corridor(plant, (10, 20), **limits)
+    >>> ic.bifurcation_diagram(design, "interval_slope", [0.1, 0.6]).table()["behaviour"].tolist()
+    ['1-cycle', '2-cycle']
+    """
+    points = np.atleast_1d(validate.array(values, "values"))
+    if points.ndim > 1 or not points.size:
+        raise InputError(f"values must be a flat list of numbers, but its shape is {points.shape}.")
+    skipped = 0 if transient == 0 else validate.count(transient, "transient")
+    counts = validate.count(starts, "starts"), skipped, validate.count(doses, "doses")
+    name, family = _family(loop, parameter, points)
+    outputs, exponents = [], []
+    bar = {"desc": "Simulating", "unit": " values", "leave": False, "delay": 0 if progress else 2}
+    for value in tqdm(points.tolist(), disable=progress is False, **bar):
+        try:
+            member = require_loop(family(value))
+            runs, rates = long_runs(member, *counts)
+        except InputError as error:
+            raise InputError(f"At {name} = {value:g}: {error}") from error
+        outputs.append(runs[:, -_KEPT:].copy())
+        exponents.append(rates)
+    each = np.array(exponents)
+    arrays = points, np.array(outputs), np.fmax.reduce(each, axis=1), each
+    for array in arrays:
+        array.flags.writeable = False
+    return BifurcationDiagram(name, *arrays, member.plant._units)
+
+
+def _family(loop: Any, parameter: Any, values: Array) -> tuple[str, Callable[[float], Any]]:
+    """The parameter's name, and the loop at each value."""
+    if callable(parameter):
+        return "parameter", parameter
+    if callable(loop) and not isinstance(loop, ct.InputOutputSystem):
+        return str(parameter), loop
+    plant = require_loop(loop).plant
+    names = [uncertain.name for uncertain in plant._parameters]
+    if parameter in names:
+        for position, fault in invalid_plants(Patients(plant, {parameter: values}, str)).items():
+            raise InputError(f"values[{position}] gives no valid plant: {fault}. Leave it out.")
+        return parameter, lambda v: ImpulsiveLoop(plant.patient({parameter: v}), loop.controller)
+    if isinstance(loop, CorridorDesign):
+        slopes = dict(zip(_SLOPES, loop.coefficients[1::2], strict=True))
+        if parameter in slopes:
+            return parameter, lambda v: loop.with_slopes(**slopes | {parameter: v})
+        names += _SLOPES
+    near = nearest(str(parameter), names)
+    raise InputError(
+        f"This loop has no parameter {parameter!r} to vary"
+        + (f"; did you mean {near!r}? " if near else ". ")
+        + f"It has: {', '.join(names) or 'none'}. Slopes belong to corridor designs; for anything "
+        "else, pass a function from a value to a loop."
+    )
+
+
+def _behaviour(outputs: Array, exponents: Array) -> str:
+    """What the starts ended on. Attractors that coexist are joined by "and"."""
+    tolerance = 1e-6 * np.abs(outputs).max()
+    found: list[tuple[str, float]] = []
+    for run, exponent in zip(outputs, exponents, strict=True):
+        periods = range(1, min(_LONGEST_PERIOD, len(run) // 2) + 1)
+        period = next((p for p in periods if np.abs(run[p:] - run[:-p]).max() <= tolerance), 0)
+        kind = f"{period}-cycle" if period else "chaos" if exponent > 0.01 else "not settled"
+        level = run.min() if period else 0.0
+        if not any(kind == k and abs(level - z) <= 1e3 * tolerance for k, z in found):
+            found.append((kind, level))
+    return " and ".join(sorted(kind for kind, _ in found))

@@ -1,0 +1,134 @@
+"""The one dose and interval that keep a table of patients in the corridor for longest.
+
+Under a fixed schedule the output is ``loading response + dose * unit response``. So each sampled
+moment of each patient is in the corridor for one range of doses, and counting those ranges scores
+every dose at once. A scan over the intervals does that; the simplex method then refines the best
+ones on the exact mean time of the whole table. It is a search, with no proof that none is better.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.optimize import minimize
+
+from impulsive_ctrl._design.roots import MAGNITUDES
+from impulsive_ctrl._model.controller import PulseModulator
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.validate import Array
+from impulsive_ctrl._studies.course import for_time
+from impulsive_ctrl._studies.patients import Patients
+from verification.expressions.rewrite import declared_limits
+
+Bounds = tuple[float, float]
+
+_INTERVALS, _DOSES, _PHASES = 40, 1500, 24
+_SCANNED = 200
+"""The scan takes at most this many patients, evenly spread through the table."""
+_MOST_DOSES = 5000
+"""Intervals that would fit more doses than this in the horizon are not tried."""
+
+
+class FixedSchedule(NamedTuple):
+    """The same dose at a constant interval."""
+
+    dose: float
+    interval: float
+
+
+def law_limits(loop: ImpulsiveLoop) -> tuple[Bounds, Bounds]:
+    """Return the limits of the dose and the interval: as declared, or else as sampled."""
+    laws, limits = (loop.controller.dose, loop.controller.interval), []
+    for law, values in zip(laws, loop._sample_laws(MAGNITUDES)[1:], strict=True):
+        lo, hi = (None, None) if law._graph is None else declared_limits(law._graph)
+        usable = values[(values > 0) & np.isfinite(values)]
+        limits.append((lo if lo and lo > 0 else float(usable.min()), hi or float(usable.max())))
+    return limits[0], limits[1]
+
+
+def best_fixed_schedule(
+    patients: Patients,
+    limits: tuple[Bounds, Bounds],
+    corridor: Bounds,
+    loading: float,
+    horizon: float,
+) -> FixedSchedule:
+    """Return the schedule within the limits that has the longest mean time in the corridor."""
+    dose_limits, (shortest, longest) = limits
+    longest = max(min(longest, 2 * horizon), shortest)
+    shortest = min(max(shortest, horizon / _MOST_DOSES), longest)
+    sample = patients.take(np.unique(np.linspace(0, len(patients) - 1, _SCANNED).astype(int)))
+    doses = np.unique(np.geomspace(*dose_limits, _DOSES).clip(*dose_limits))
+    scanned = []
+    for interval in np.unique(np.geomspace(shortest, longest, _INTERVALS)).tolist():
+        scores = _dose_scores(sample, doses, interval, corridor, loading, horizon)
+        ties = doses[scores >= scores.max() - 1e-12]
+        scanned.append((round(scores.max(), 9), interval, float(ties[len(ties) // 2])))
+
+    lows, highs = np.array([dose_limits, (shortest, longest)]).T
+
+    def schedule_at(logarithms: Array) -> FixedSchedule:
+        values = np.exp(logarithms)
+        for limit in (lows, highs):
+            values = np.where(np.isclose(values, limit, rtol=1e-9, atol=0), limit, values)
+        return FixedSchedule(*values.clip(lows, highs).tolist())
+
+    def loss(logarithms: Array) -> float:
+        controller = PulseModulator(*schedule_at(logarithms))
+        inside, _ = for_time(patients, controller, corridor, loading, horizon)
+        return -round(float(inside.mean()) / horizon, 12)
+
+    # Of equally good schedules, the one with the fewest doses comes first.
+    starts = [np.log([dose, interval]) for _, interval, dose in sorted(scanned, reverse=True)[:4]]
+    start = min(starts, key=loss)
+    # Good schedules lie along a ridge of equal dose rate, so one edge of the simplex follows it.
+    inward = np.where(start < np.log(lows * highs) / 2, 1.0, -1.0)
+    simplex = start + np.array([[0, 0], [0.02 * inward[0], 0], [0.05 * inward[1]] * 2])
+    options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-5, "maxfev": 80}
+    return schedule_at(minimize(loss, start, method="Nelder-Mead", options=options).x)
+
+
+def _dose_scores(
+    patients: Patients,
+    doses: Array,
+    interval: float,
+    corridor: Bounds,
+    loading: float,
+    horizon: float,
+) -> Array:
+    """The sampled share of time in the corridor, for each of the sorted doses."""
+    a, b, c = patients.matrices
+    exponential = np.exp if patients.plant.order == 1 else expm
+    half, decay = exponential(a * interval / (2 * _PHASES)), exponential(a * interval)
+    views = [c[:, None] @ half]
+    for _ in range(_PHASES - 1):
+        views.append(views[-1] @ half @ half)
+    view = np.concatenate(views, axis=1)
+
+    # The last axis holds the response to the loading dose and to doses of 1.
+    count = math.ceil(horizon / interval)
+    repeated = b[..., None] * [0.0, 1.0]
+    state = b[..., None] * [loading, 0.0] if loading else repeated
+    tolerance = 1e-5 * np.abs(b).max(axis=1, keepdims=True) * [doses[0], 1.0]
+    changes, phases = np.zeros(len(doses) + 1), np.arange(_PHASES) / _PHASES
+    for index in range(count):
+        following = decay @ state + repeated
+        # Once the states repeat, this interval stands for all that remain.
+        settled = np.abs(following - state).max(axis=1) <= tolerance
+        remaining = horizon / interval - index
+        if last := bool(settled.all()):
+            weights = remaining // 1 + np.clip((remaining % 1 - phases) * _PHASES, 0, 1)
+        else:
+            weights = np.clip((remaining - phases) * _PHASES, 0, 1)
+        base, unit = np.moveaxis(view @ state, -1, 0)
+        with np.errstate(all="ignore"):
+            ends = [(level - base) / unit for level in corridor]
+        first = np.searchsorted(doses, np.fmin(*ends).ravel(), "left")
+        after = np.searchsorted(doses, np.fmax(*ends).ravel(), "right")
+        each = np.tile(weights, len(patients))
+        changes += np.bincount(first, each, len(changes)) - np.bincount(after, each, len(changes))
+        if last:
+            break
+        state = following
+    return np.cumsum(changes)[:-1] * interval / (_PHASES * len(patients) * horizon)

@@ -1,0 +1,191 @@
+"""A checked table of patients, with the matrices of each as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._model.validate import Array
+from impulsive_ctrl._tables.headings import LABEL, nearest
+from impulsive_ctrl._tables.reading import Table, listed, read_table
+from verification.errors import InputError
+from verification.expressions.floats import array_function, nominal_values
+from verification.expressions.graph import Node, X, parameters, walk
+from verification.expressions.program import Program, parameter_argument
+
+
+@dataclass(frozen=True)
+class Patients:
+    """Values of a plant's uncertain parameters. A parameter that is left out is nominal."""
+
+    plant: ImpulsivePlant
+    values: Mapping[str, Array]
+    where: Callable[[int], str]
+    """Names the patient at a position, for messages."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
+
+    def take(self, positions: Any) -> Patients:
+        """Return the patients at an array of positions."""
+        values = {name: column[positions] for name, column in self.values.items()}
+        return Patients(self.plant, values, lambda position: self.where(positions[position]))
+
+    def row(self, position: int) -> dict[str, float]:
+        """Return the values of one patient."""
+        return {name: float(column[position]) for name, column in self.values.items()}
+
+    def function(self, graphs: Sequence[Node]) -> Callable[[Any], tuple[Any, ...]]:
+        """Return the graphs as a function of one argument for each patient."""
+        names = ["x", *map(parameter_argument, self.values)]
+        function = array_function(Program(graphs), names)
+        return lambda x: function(x, *self.values.values())
+
+    def evaluate(self, graphs: Sequence[Node]) -> Array:
+        """Return a row for each patient, of graphs that depend only on the parameters."""
+        return np.array([np.broadcast_to(v, len(self)) for v in self.function(graphs)(0.0)]).T
+
+    @cached_property
+    def matrices(self) -> tuple[Array, Array, Array]:
+        """``A``, ``B`` and ``C``, with the patient as the first axis."""
+        entries = self.evaluate(self.plant._realisation.entries)
+        rows = entries.reshape(len(self), -1, self.plant.order)
+        return rows[:, :-2], rows[:, -2], rows[:, -1]
+
+
+@dataclass(frozen=True)
+class Roster:
+    """The patients of a table, with their labels and what the reader should know about them."""
+
+    patients: Patients
+    labels: Sequence[Any]
+    outside: Any
+    """For each patient, the names of the parameters that lie outside their bounds."""
+    notes: tuple[str, ...]
+
+
+def read_patients(
+    plant: ImpulsivePlant,
+    source: Any,
+    columns: Mapping[str, str] | None,
+    nominal: Collection[str] | bool,
+    encoding: str | None,
+    decimal: str | None,
+) -> Roster:
+    """Read a table in which every row gives a valid plant, or name every row that does not."""
+    names = [parameter.name for parameter in plant._parameters]
+    if not names:
+        raise InputError(
+            "The plant has no uncertain parameters, so every patient would be the same. Give "
+            "those that differ as Uncertain(name, nominal, bounds), named as in the table."
+        )
+    if not isinstance(columns := {} if columns is None else columns, Mapping):
+        raise InputError(f"columns must be a dict such as {{'V': 'volume'}}, not {columns!r}.")
+    if isinstance(nominal, bool | None):
+        nominal = [name for name in names if nominal and name not in columns]
+    nominal = [nominal] if isinstance(nominal, str) else nominal
+    _require_known(columns, [*names, LABEL], "columns")
+    _require_known(nominal, names, "nominal")
+    table = read_table(
+        source,
+        {name: columns.get(name, name) for name in names},
+        nominal,
+        label=None if LABEL in names else columns.get(LABEL),
+        encoding=encoding,
+        decimal=decimal,
+    )
+    patients = Patients(plant, table.values, table.where)
+    faults = {position: "; ".join(found) for position, found in table.faults.items()}
+    if faults := invalid_plants(patients, skip=faults) | faults:
+        lines = [f"  {table.where(i)}: {faults[i].rstrip('.')}." for i in sorted(faults)]
+        raise InputError(
+            f"{len(faults):,} of the {len(patients):,} rows of {table.name} cannot be used. "
+            "Correct or remove each:\n" + "\n".join(lines)
+        )
+    outside = _outside_bounds(patients)
+    labels = range(1, len(patients) + 1) if table.labels is None else table.labels
+    return Roster(patients, labels, outside, _notes(plant, table, outside))
+
+
+def invalid_plants(patients: Patients, skip: Collection[int] = ()) -> dict[int, str]:
+    """Return what is wrong with each invalid patient. Only doubtful ones are built one by one."""
+    a, b, c = patients.matrices
+    with np.errstate(all="ignore"):
+        sound = np.isfinite(a.sum(axis=(1, 2)) + b.sum(axis=1) + c.sum(axis=1))
+        if patients.plant.order == 1:
+            sound &= (a[:, 0, 0] < 0) & (b[:, 0] * c[:, 0] > 1e-300)
+        else:
+            finite = np.where(sound[:, None, None], a, 0.0)
+            margin = 1e-12 * np.abs(finite).max(axis=(1, 2))
+            sound &= np.linalg.eigvals(finite).real.max(axis=1) < -margin
+            sound &= b.any(axis=1) & c.any(axis=1)
+    faults = _wrong_signs(patients)
+    for position in set(np.flatnonzero(~sound).tolist()).difference(faults, skip):
+        try:
+            patients.plant.patient(values := patients.row(position))
+        except InputError as error:
+            faults[position] = f"with {_values(values)}: {str(error).split('. ')[0]}"
+    return {position: fault for position, fault in faults.items() if position not in skip}
+
+
+def _wrong_signs(patients: Patients) -> dict[int, str]:
+    """Find divisors and exponents, such as a volume, EC50 or gamma, that reach or cross 0."""
+    plant, curve = patients.plant, patients.plant.measurement._graph
+    nodes = walk([*plant._realisation.entries, *([curve] if curve else [])])
+    faults = {}
+    for operand in dict.fromkeys(n.args[1] for n in nodes if n.op in ("div", "pow")):
+        names = [p.name for p in parameters([operand]) if p.name in patients.values]
+        if not names or X in walk([operand]) or not (usual := nominal_values([operand])[0]):
+            continue
+        rule = "positive" if usual > 0 else "negative"
+        subject = "it" if operand.op == "param" else "a divisor or exponent made of that"
+        for position in np.flatnonzero(patients.evaluate([operand]) * np.sign(usual) <= 0).tolist():
+            given = _values({name: patients.values[name][position] for name in names})
+            faults[position] = f"{given}, but {subject} must be {rule}"
+    return faults
+
+
+def _values(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in values.items())
+
+
+def _require_known(given: Collection[str], names: list[str], option: str) -> None:
+    for name in given:
+        if name not in names:
+            near = nearest(str(name), names)
+            raise InputError(
+                f"{option} names {name!r}, which is not one of {', '.join(map(repr, names))}. "
+                + (f"Did you mean {near!r}?" if near else "Use the names of the parameters.")
+            )
+
+
+def _outside_bounds(patients: Patients) -> Any:
+    outside = np.full(len(patients), "", dtype=object)
+    seen = np.zeros(len(patients), dtype=bool)
+    for parameter in patients.plant._parameters:
+        if (values := patients.values.get(parameter.name)) is not None:
+            beyond = (values < parameter.lo) | (values > parameter.hi)
+            outside[beyond & seen] += ", "
+            outside[beyond] += parameter.name
+            seen |= beyond
+    return outside
+
+
+def _notes(plant: ImpulsivePlant, table: Table, outside: Any) -> tuple[str, ...]:
+    notes = list(table.notes)
+    if absent := {p.name: p.nominal for p in plant._parameters if p.name not in table.values}:
+        notes.append(f"With no column of their own, all patients have {_values(absent)}.")
+    if len(beyond := np.flatnonzero(outside != "")):
+        notes.append(
+            f"{len(beyond):,} of {len(outside):,} patients lie outside the bounds of the uncertain "
+            "parameters, so a certificate for the whole box does not cover them: row "
+            f"{listed(table.rows[i] for i in beyond.tolist())}."
+        )
+    if table.labels is not None and len(set(map(str, table.labels))) < len(table.labels):
+        notes.append("Some ids occur more than once. Each row counts as a patient of its own.")
+    return tuple(notes)

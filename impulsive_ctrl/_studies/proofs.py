@@ -1,0 +1,109 @@
+"""The verdict and the cycle of each patient, in parallel."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._proof.certify import _dose_cap, certify_design
+from impulsive_ctrl._simulation.start import main_cycle
+from impulsive_ctrl._studies.patients import Patients
+from impulsive_ctrl._studies.results import texts
+from verification.certificates.results import Verdict
+from verification.errors import InputError
+from verification.units import Units, amount
+
+_Result = TypeVar("_Result")
+
+
+class Finding(NamedTuple):
+    """One patient's verdict, 1-cycle and proved long-run bounds. NaN stands for none."""
+
+    verdict: str
+    reason: str
+    cycle_dose: float = math.nan
+    cycle_period: float = math.nan
+    cycle_trough: float = math.nan
+    cycle_peak: float = math.nan
+    proved_low: float = math.nan
+    proved_high: float = math.nan
+
+
+def checked_claims(within: Any, dose_cap: Any) -> dict[str, tuple[float, float]]:
+    """Return the claims as arguments of `certify_design`, so that a bad one fails only once."""
+    claims = {}
+    if within is not None:
+        claims["within"] = validate.bounds(within, "within")
+    if dose_cap is not None:
+        _dose_cap(dose_cap)
+        claims["dose_cap"] = validate.pair(dose_cap, "dose_cap")
+    return claims
+
+
+def require_traceable(loop: ImpulsiveLoop) -> ImpulsiveLoop:
+    """Return the loop, or raise the `TraceError` that every patient's proof would."""
+    _ = loop._problem
+    return loop
+
+
+def overall(verdicts: Iterable[str]) -> Verdict:
+    """Return the verdict on the claim that every patient's claims hold."""
+    found = set(verdicts)
+    if "refuted" in found:
+        return Verdict.REFUTED
+    return Verdict.PROVED if found == {"proved"} else Verdict.UNDECIDED
+
+
+def claim_words(claims: Mapping[str, tuple[float, float]], units: Units) -> str:
+    """Return what a verdict is about."""
+    parts = ["the loop converges to one 1-cycle from every start"]
+    if within := claims.get("within"):
+        parts.append(f"the output ends within {within[0]:g} to {amount(within[1], units.output)}")
+    if cap := claims.get("dose_cap"):
+        most, window = amount(cap[0], units.dose), amount(cap[1], units.time)
+        parts.append(f"in the long run at most {most} is given in any {window}")
+    return "; ".join(parts)
+
+
+def examine(loop: ImpulsiveLoop, claims: Mapping[str, Any]) -> Finding:
+    """Certify one patient's loop. The reason is that of the claims that set the verdict."""
+    try:
+        certificate, cycle = certify_design(loop, **claims), main_cycle(loop)
+    except InputError as error:
+        return Finding("undecided", str(error))
+    verdict = certificate.verdict
+    deciding = [claim for claim in certificate.claims if claim.verdict == verdict]
+    reason = " ".join(f"{claim.name}: {claim.reason}" for claim in deciding)
+    shape = (cycle.dose, cycle.period, cycle.trough, cycle.peak) if cycle else (math.nan,) * 4
+    bounds = [bound if math.isfinite(bound) else math.nan for bound in certificate.ultimate_bounds]
+    return Finding(str(verdict), reason, *shape, *bounds)
+
+
+def finding_columns(findings: Sequence[Finding]) -> dict[str, Any]:
+    """Return the findings by column."""
+    columns = zip(Finding._fields, zip(*findings, strict=True), strict=True)
+    return {
+        name: (texts if isinstance(cells[0], str) else np.array)(cells) for name, cells in columns
+    }
+
+
+def for_each(
+    task: Callable[[dict[str, float]], _Result],
+    patients: Patients,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> list[_Result]:
+    """Run the task on the values of each patient, through joblib's current backend."""
+    if n_jobs is not None:
+        n_jobs = int(jobs := validate.number(n_jobs, "n_jobs"))
+        if n_jobs != jobs or not n_jobs:
+            raise InputError(f"n_jobs must be a number of processes, or -1 for all, not {jobs:g}.")
+    calls = (delayed(task)(patients.row(position)) for position in range(len(patients)))
+    results = Parallel(n_jobs=n_jobs, return_as="generator")(calls)
+    bar = {"desc": "Proving", "unit": " patients", "leave": False, "delay": 0 if progress else 2}
+    return list(tqdm(results, total=len(patients), disable=progress is False, **bar))

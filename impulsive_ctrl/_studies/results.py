@@ -1,0 +1,119 @@
+"""What the results for a table of patients share: their columns, files and display."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from impulsive_ctrl._studies.patients import Roster
+from impulsive_ctrl._tables.writing import html_table, printable, text_table, write_csv
+from verification.units import Units
+
+_SHOWN = 60
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PatientTable:
+    """One row for each patient, in the order of the table that was read."""
+
+    notes: tuple[str, ...]
+    """What was assumed in reading the table, and who lies outside the uncertain bounds."""
+    _columns: Mapping[str, Any]
+    _units: Units
+
+    def table(self) -> dict[str, NDArray[Any]]:
+        """Return a dict of columns, with one row for each patient."""
+        return {name: column.copy() for name, column in self._columns.items()}
+
+    def to_pandas(self) -> Any:
+        """Return `table` as a pandas DataFrame."""
+        import pandas
+
+        return pandas.DataFrame(self.table())
+
+    def to_csv(self, path: str | os.PathLike[str] | IO[str]) -> None:
+        """Write `table` as CSV, with numbers that read back exactly.
+
+        Parameters
+        ----------
+        path : str, path or text stream
+            Where to write. A file is replaced in one step.
+        """
+        write_csv(path, self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns["id"])
+
+    def __repr__(self) -> str:
+        rows, rest = self._excerpt()
+        lines = [*self._summary(), "", text_table(rows), *rest]
+        return "\n".join([*lines, *[f"Note: {printable(note)}" for note in self.notes]])
+
+    def _repr_html_(self) -> str:
+        rows, rest = self._excerpt()
+        before, after = (
+            "".join(f"<p>{escape(line)}</p>" for line in lines)
+            for lines in (self._summary(), [*rest, *[f"Note: {note}" for note in self.notes]])
+        )
+        return f"<div>{before}{html_table(rows, digits=4)}{after}</div>"
+
+    def _summary(self) -> list[str]:
+        """Sentences about the whole table."""
+        raise NotImplementedError
+
+    def _headings(self) -> dict[str, str]:
+        """The short heading of each column that is displayed."""
+        raise NotImplementedError
+
+    def _excerpt(self) -> tuple[dict[str, Any], list[str]]:
+        """The rows to display and the lines below them. Whoever is not proved comes first."""
+        verdicts = self._columns.get("verdict")
+        failed = np.zeros(len(self), bool) if verdicts is None else verdicts != "proved"
+        shown = np.sort(np.argsort(~failed, kind="stable")[: _SHOWN if len(self) <= _SHOWN else 20])
+        rows = {short: self._columns[name][shown] for name, short in self._headings().items()}
+        rest = [f"and {len(self) - len(shown):,} more rows."] * (len(shown) < len(self))
+        for position in np.flatnonzero(failed)[:3]:
+            label, reason = (self._columns[name][position] for name in ("id", "reason"))
+            rest.append(
+                printable(f"Patient {label}, {self._columns['verdict'][position]}: {reason}")
+            )
+        if failed.sum() > 3:
+            rest.append('The column "reason" of the full table explains the others.')
+        return rows, rest
+
+    def _tally(self) -> str:
+        counts = Counter(self._columns["verdict"].tolist())
+        return ", ".join(f"{count:,} {verdict}" for verdict, count in counts.most_common())
+
+
+def patient_columns(roster: Roster, figures: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
+    """Return the label, the parameters and the figures of each patient."""
+    labels = roster.labels
+    ids = np.arange(1, len(labels) + 1) if isinstance(labels, range) else texts(labels)
+    own = {"id", "outside_bounds", *figures}
+    values = {
+        f"parameter_{name}" if name in own else name: column
+        for name, column in roster.patients.values.items()
+    }
+    return {"id": ids, **values, **figures, "outside_bounds": roster.outside}
+
+
+def texts(cells: Sequence[Any]) -> NDArray[np.object_]:
+    """Return a column that keeps its cells as they are."""
+    return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def spread(values: Any, scale: float = 1, unit: str = "") -> str:
+    """Return words such as ``"mean 82%, from 61% to 97%"``."""
+    mean, low, high = (f"{scale * f(values):.4g}{unit}" for f in (np.mean, np.min, np.max))
+    return f"mean {mean}, from {low} to {high}"
+
+
+def patient_count(count: int) -> str:
+    """Return ``"1 patient"`` or ``"59 patients"``."""
+    return f"{count:,} patient{'s' * (count != 1)}"
