@@ -29,7 +29,7 @@ def bounded(dynamics: Dynamics) -> Shrinking:
     """Shrink the cover for its bounds alone."""
     absorbing, pieces = absorbing_box(dynamics), 1 if dynamics.laws.execution.exact else 2
     layers = shrinking.layers(dynamics, absorbing.box, pieces=pieces, most_slabs=_SLABS_FOR_BOUNDS)
-    return Shrinking(absorbing, tuple(layers), pieces)
+    return Shrinking(absorbing, shrinking.up_to_smallest(layers), pieces)
 
 
 def converges(frame: Frame) -> Convergence:
@@ -70,12 +70,12 @@ def converges(frame: Frame) -> Convergence:
             doubted = True
             if rivals := cycles.rivals(dynamics, found, starts_in(dynamics, layer)):
                 break
-    cover = Shrinking(absorbing, tuple(layers), 1)
-    if rivals := rivals or cycles.rivals(dynamics, found, starts_in(dynamics, layers[-1])):
+    cover = Shrinking(absorbing, shrinking.up_to_smallest(layers), 1)
+    if rivals := rivals or cycles.rivals(dynamics, found, starts_in(dynamics, cover.layers[-1])):
         return _refuted(dynamics, rivals, cover, (local,))
     finding = (
         f"After {len(layers)} rounds the cover still spans the pre-dose outputs "
-        f"{span(layers[-1].outputs.endpoints, unit)}, and its budget is spent. No rival orbit was "
+        f"{span(cover.layers[-1].outputs.endpoints, unit)}, and its budget is spent. No rival orbit was "
         "found. Try gentler slopes, tighter limits or a model with fewer states."
     )
     criteria = (local, Criterion("shrinking_cover", Verdict.UNDECIDED, finding))

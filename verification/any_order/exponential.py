@@ -14,6 +14,8 @@ from verification.intervals.matrices import Matrix, apply, diagonal, hull, plus,
 _WIDTH_BITS = 5
 _TIME_BITS = 48
 _MAX_DOUBLINGS = 200
+# Not a round number, so that no usual plant lies on it and the checker takes the same branch.
+_SHORT = 0.0593179
 
 
 class Exponential:
@@ -57,7 +59,7 @@ class Exponential:
     def _span(self, w: float) -> Matrix:
         """Enclose ``exp(M [0, w])``."""
         if w not in self._spans:
-            if self._norm * w <= 1 / 16:
+            if self._norm * w <= _SHORT:
                 self._spans[w] = self._taylor(Interval(0.0, w))
             else:
                 part = w / 2 if _last_bit(w) == w else _last_bit(w)

@@ -6,7 +6,7 @@ last lies in a convex set on which the return map contracts in some norm. Any tw
 approach each other, and so every orbit approaches the 1-cycle, which is verified to exist.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import reduce
 
 from verification.any_order.norms import Norm
@@ -32,7 +32,7 @@ def layers(dynamics: Dynamics, box: Box, *, pieces: int, most_slabs: int) -> Ite
         budget -= len(steps) * max(dynamics.order, 4) ** 2
         if len(sizes) > _PATIENCE and not sizes[-1] < _enough(slabs) * sizes[-1 - _PATIENCE]:
             slabs, sizes = slabs * 2, sizes[-1:]
-        if budget < 0 or slabs > most_slabs or sizes[-1] > 1e6 * sizes[0]:
+        if budget < 0 or slabs > most_slabs or sizes[-1] > 100 * sizes[0]:
             return
         try:
             layer = gather(dynamics, images(steps), slabs)
@@ -62,3 +62,10 @@ def contracts_on(dynamics: Dynamics, layer: Layer, norm: Norm) -> bool:
     except Undefined:
         return False
     return norm.contracts(jacobian, 0.9999)
+
+
+def up_to_smallest(found: Iterable[Layer]) -> tuple[Layer, ...]:
+    """Drop the last layers if they grew, as boxes can under a lightly damped oscillation."""
+    chain = tuple(found)
+    widths = [layer.outputs.wid for layer in chain]
+    return chain[: widths.index(min(widths)) + 1]

@@ -55,7 +55,7 @@ class Exponential:
         """Enclose ``exp(M [0, w])``: by Taylor's series if short, else in two parts."""
         if w in self._spans:
             return self._spans[w]
-        if self._norm * w <= 1 / 16:
+        if self._norm * w <= 0.0593179:  # any limit below 1/16 is sound
             total = identity = self._spans[0.0]
             for k in range(12, 0, -1):
                 rows = zip(identity, product(self.generator, total), strict=True)

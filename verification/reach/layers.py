@@ -23,6 +23,7 @@ Patch = tuple[Interval, Box]
 """The states of a box whose output lies in an interval."""
 
 _ROUNDING_ROOM = 2.0**-40
+_FLOW_ROOM = 5e-5  # for a checker that rounds a time to another point of the flow's grid
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,8 @@ def gather(
     """
     whole: Interval = reduce(or_, [z for z, _ in patches])
     least = max(_ROUNDING_ROOM, slack * 1e-5)
+    if dynamics.order > 1:
+        slack += _FLOW_ROOM
     room = slack * whole.wid + least * whole.mag + 1e-300
     if not np.isfinite(whole.mag + room):
         raise Undefined("an overflow")
