@@ -1,0 +1,144 @@
+"""From a design and a user's constraints to the plane and the region that the search works in."""
+
+import math
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from impulsive_ctrl._design.corridor import CorridorDesign, _require_slope
+from impulsive_ctrl._design.span import ROUNDING, Bounds
+from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.return_map import linear_parts
+from impulsive_ctrl._proof.scope import problem_of, require_first_order
+from verification.errors import InputError
+from verification.slopes import constraints
+from verification.slopes.constraints import DEADBEAT, FREE, STABILITY, Constraint, Region
+from verification.slopes.plane import Plane
+
+OpenBounds = tuple[float | None, float | None]
+
+
+def require_design(design: Any) -> CorridorDesign:
+    if isinstance(design, CorridorDesign):
+        return design
+    raise InputError(
+        f"Slopes belong to a corridor design, not to {type(design).__name__}. Make one with "
+        "design_corridor(plant, corridor, dose_limits=..., interval_limits=...)."
+    )
+
+
+def plane_of(design: CorridorDesign) -> Plane:
+    """Return the plane of all designs with this one's cycle and limits."""
+    plant, cycle = design.plant, design._target.cycle
+    schedule = np.array([cycle.period, cycle.dose])
+    limits = np.array([design.interval_limits, design.dose_limits])
+    width = design.corridor[1] - design.corridor[0]
+    sides = [s if math.isfinite(s) else 0.0 for s in design._target.sensitivity]
+    if math.isclose(sides[0], sides[1], rel_tol=1e-5):
+        sides = [sum(sides) / 2]
+    sensitivity = max(sides, key=abs)
+    # A law acts on both sides of the cycle, on one or on neither, by the limits that it lies on.
+    touched = (np.abs(limits - schedule[:, None]) <= ROUNDING * limits).sum(axis=1)
+    acting = np.array([*product(*[((1.0,), (1.0, 0.0), (0.0,))[count] for count in touched])])
+    weights = np.vstack([acting * side / (sensitivity or 1.0) for side in sides])
+    by_state, *by_law = linear_parts(plant, cycle.period, cycle.state)
+    by_slope = (np.array(by_law) * schedule[:, None] / width)[:, :, None] * plant._c
+    return Plane(
+        problem=lambda k2, k4: problem_of(design.with_slopes(k2, k4)),
+        schedule=schedule,
+        limits=limits,
+        output=cycle.pre_dose_output,
+        reading=cycle.reading,
+        sensitivity=sensitivity,
+        width=width,
+        by_state=by_state,
+        by_slope=weights[:, :, None, None] * by_slope,
+    )
+
+
+def region_of(
+    design: CorridorDesign,
+    deadbeat: bool,
+    negative_feedback: bool,
+    local_rate: float | None,
+    interval_slope_bounds: OpenBounds | None,
+    dose_slope_bounds: OpenBounds | None,
+    unsaturated: Bounds | None,
+) -> Region:
+    """Return the slopes that meet the linear constraints, or raise `InfeasibleError`."""
+    _require_slope(require_design(design)._target)
+    plane = plane_of(design)
+    found = [STABILITY] if plane.order == 1 else []
+    if local_rate is not None and plane.order == 1:
+        found.append(Constraint(f"local_rate={local_rate:g}", multiplier=local_rate))
+    if flag(deadbeat, "deadbeat"):
+        way_out = "Leave it out: the default objective makes the multipliers as small as it can."
+        require_first_order(design, "deadbeat=True", way_out)
+        found.append(DEADBEAT)
+    if flag(negative_feedback, "negative_feedback"):
+        _require_monotone(design, plane)
+        found.append(constraints.negative_feedback(plane))
+    if interval_slope_bounds is not None:
+        name, bounds = _slope_bounds(interval_slope_bounds, "interval_slope_bounds")
+        found.append(Constraint(name, (bounds, FREE)))
+    if dose_slope_bounds is not None:
+        name, bounds = _slope_bounds(dose_slope_bounds, "dose_slope_bounds")
+        found.append(Constraint(name, (FREE, bounds)))
+    if unsaturated is not None:
+        found.append(constraints.unsaturated(plane, validate.bounds(unsaturated, "unsaturated")))
+    region = Region(plane, tuple(found))
+    region.require_feasible()
+    return region
+
+
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def rate_bound(value: Any, name: str) -> float | None:
+    if value is None:
+        return None
+    if not 0 < (rate := validate.number(value, name)) <= 1:
+        raise InputError(
+            f"{name} is the share of an error that each dose leaves, so it must be above 0 and at "
+            f"most 1, not {rate:g}." + " For a local rate of 0, use deadbeat=True." * (rate == 0)
+        )
+    return rate
+
+
+def _slope_bounds(value: Any, name: str) -> tuple[str, Bounds]:
+    """Return the constraint's name and its ends. None or an infinity leaves an end open."""
+    validate.refuse_units(value, name)
+    try:
+        ends = list(zip(value, FREE, strict=True))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be two numbers, (low, high), not {value!r}.") from None
+    lo, hi = (
+        free
+        if end is None or (isinstance(end, float) and end == free)
+        else validate.number(end, f"Each end of {name}")
+        for end, free in ends
+    )
+    if lo > hi:
+        raise InputError(f"{name} ({lo:g}, {hi:g}) is reversed. Write it as ({hi:g}, {lo:g}).")
+    return f"{name}=({lo:g}, {hi:g})", (lo, hi)
+
+
+def _require_monotone(design: CorridorDesign, plane: Plane) -> None:
+    """The sign of a slope gives negative feedback only if the measurement never turns."""
+    (shortest, _), (_, largest) = plane.limits / plane.schedule[:, None]
+    top = np.abs(design.corridor).max() * largest / shortest
+    outputs = top * np.geomspace(1e-9, 1, 1000)
+    plants = [design.plant]
+    plants += [design.plant.patient({p.name: v}) for p in plants[0].parameters for v in p.bounds]
+    for plant in plants:
+        wrong = plant.measurement._derivative(outputs) / plane.sensitivity < -1e-9
+        if wrong.any():
+            raise InputError(
+                "negative_feedback=True needs a measurement that only rises or only falls, but "
+                f"near the output {outputs[wrong][0]:.4g} it runs the other way than at the cycle. "
+                "Set the signs with interval_slope_bounds and dose_slope_bounds instead."
+            )

@@ -1,0 +1,171 @@
+"""A verdict for each pair of slopes on a grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import control as ct
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import ArrayLike, NDArray
+from tqdm.auto import tqdm
+
+from impulsive_ctrl._design.corridor import CorridorDesign
+from impulsive_ctrl._design.slope_request import flag, plane_of, require_design
+from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.validate import Array
+from impulsive_ctrl._proof.scope import problem_of
+from verification.certificates.results import Verdict
+from verification.errors import InputError
+from verification.slopes.verdicts import judge
+
+MAX_CELLS = 4_000_000
+_QUIET_SECONDS = 2.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SlopeMap:
+    """Which slopes converge from every start, from `slope_map`. Arrays are indexed ``[k2, k4]``.
+
+    Attributes
+    ----------
+    design : CorridorDesign
+        The design whose cycle and limits every cell shares.
+    interval_slopes, dose_slopes : ndarray
+        The values of k2 and of k4.
+    verdicts : ndarray of Verdict
+        The verdict on convergence, for every patient. Compare it with ``"proved"``,
+        ``"refuted"`` or ``"undecided"``.
+    locally_stable : ndarray of bool
+        Where the nominal patient's cycle is stable, in floats.
+    by_lemmas : ndarray of bool
+        Where Lemma 1 or Lemma 2 alone proves convergence. They hold in first order only.
+
+    Examples
+    --------
+    >>> plant = ic.compartment_plant(volume=42, rate=0.28, measurement=ic.Hill(10, -5.17, 9.98))
+    >>> limits = dict(dose_limits=(200, 2000), interval_limits=(1, 8))
+    >>> ic.slope_map(ic.design_corridor(plant, (10, 20), **limits), [-6, -2, -0.5], [0])
+    <SlopeMap of 3 x 1: 2 proved (2 by the lemmas), 1 refuted, 0 undecided>
+    """
+
+    design: CorridorDesign
+    interval_slopes: Array
+    dose_slopes: Array
+    verdicts: NDArray[np.object_]
+    locally_stable: NDArray[np.bool_]
+    by_lemmas: NDArray[np.bool_]
+
+    def plot(
+        self, *, ax: Any = None, label: str | None = None, title: str | None = None
+    ) -> ct.ControlPlot:
+        """Plot the verdicts, the stable band, the deadbeat line, negative feedback and the design.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw.
+        label, title : str, optional
+            The name of the design in the legend, and the title.
+
+        Returns
+        -------
+        ControlPlot
+            Its last line marks the design.
+        """
+        from impulsive_ctrl._plots.slope_map import plot_slope_map
+
+        return plot_slope_map(self, ax, label, title)
+
+    def __repr__(self) -> str:
+        proved, refuted, undecided = ((self.verdicts == verdict).sum() for verdict in Verdict)
+        lemmas = f" ({self.by_lemmas.sum()} by the lemmas)" if self.design.plant.order == 1 else ""
+        return (
+            f"<SlopeMap of {len(self.interval_slopes)} x {len(self.dose_slopes)}: "
+            f"{proved} proved{lemmas}, {refuted} refuted, {undecided} undecided>"
+        )
+
+
+def slope_map(
+    design: CorridorDesign,
+    interval_slopes: ArrayLike,
+    dose_slopes: ArrayLike,
+    *,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> SlopeMap:
+    """Prove or refute convergence for each pair of slopes through a design's cycle.
+
+    A verdict holds at its own pair of slopes, not between the pairs.
+
+    Parameters
+    ----------
+    design : CorridorDesign
+        It gives the plant, of any order, the cycle and the limits.
+    interval_slopes, dose_slopes : array_like
+        The values of k2 and of k4.
+    n_jobs : int, optional
+        The number of joblib workers; -1 uses every core. By default joblib's own setting holds.
+    progress : bool, optional
+        Whether to show a progress bar. By default a terminal or notebook gets one after 2 seconds.
+
+    Returns
+    -------
+    SlopeMap
+        The verdicts, with a plot.
+
+    Examples
+    --------
+    >>> plant = ic.compartment_plant(volume=42, rate=0.28, measurement=ic.Hill(10, -5.17, 9.98))
+    >>> limits = dict(dose_limits=(200, 2000), interval_limits=(1, 8))
+    >>> design = ic.design_corridor(plant, (10, 20), **limits)
+    >>> (ic.slope_map(design, [-6, -1], [0, 100]).verdicts == "proved").tolist()
+    [[False, False], [True, True]]
+    """
+    problem = problem_of(require_design(design))
+    axes = _axis(interval_slopes, "interval_slopes"), _axis(dose_slopes, "dose_slopes")
+    if (count := len(axes[0]) * len(axes[1])) > MAX_CELLS:
+        raise InputError(
+            f"The grid has {count:,} cells, and the limit is {MAX_CELLS:,}. Use fewer slopes."
+        )
+    if n_jobs is not None and (
+        isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or not n_jobs
+    ):
+        raise InputError(
+            f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}."
+        )
+    hidden = None if progress is None else not flag(progress, "progress")
+
+    grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    pairs, size = grid.reshape(-1, 2), 1 if problem.order > 1 or problem.parameters else 64
+    tasks = (delayed(_judge)(design, pairs[i : i + size].tolist()) for i in range(0, count, size))
+    cells: list[tuple[Verdict, bool]] = []
+    with tqdm(
+        total=count, unit="cell", disable=hidden, delay=0 if progress else _QUIET_SECONDS
+    ) as bar:
+        for found in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
+            cells += found
+            bar.update(len(found))
+
+    plane = plane_of(design)
+    stable = plane.radii(grid * plane.per_slope) < 1
+    verdicts = np.array([verdict for verdict, _ in cells], dtype=object).reshape(stable.shape)
+    by_lemmas = np.reshape([by_lemma for _, by_lemma in cells], stable.shape)
+    for array in (*axes, verdicts, stable, by_lemmas):
+        array.flags.writeable = False
+    return SlopeMap(design, *axes, verdicts, stable, by_lemmas)
+
+
+def _judge(design: CorridorDesign, pairs: Sequence[Sequence[float]]) -> list[tuple[Verdict, bool]]:
+    return [judge(design.with_slopes(k2, k4)._problem) for k2, k4 in pairs]
+
+
+def _axis(values: ArrayLike, name: str) -> Array:
+    axis = np.atleast_1d(validate.array(values, name))
+    if axis.ndim > 1 or not axis.size:
+        raise InputError(
+            f"{name} must be a list of slopes, such as np.linspace(-6, 2, 41), but it has the "
+            f"shape {axis.shape}."
+        )
+    return axis

@@ -1,0 +1,117 @@
+"""The search for a plant of higher order: the rate near the cycle, which every start must reach.
+
+A scan of the spectral radius seeds the semidefinite programs. Their Lyapunov norm is checked in
+intervals, and the design must also get the global certificate. If it does not, the search backs
+off to the gentlest slopes at a slower rate.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from verification.any_order import basin
+from verification.any_order.frame import frame
+from verification.certificates.prove import certify
+from verification.certificates.request import Request
+from verification.loop import EnclosedLoop
+from verification.problem import Array, Execution
+from verification.slopes.cells import scan
+from verification.slopes.constraints import Region
+from verification.slopes.lyapunov import MARGIN, Candidate, alternate, with_norm
+from verification.slopes.outcome import Proved, too_slow, unproved
+
+_BACK_OFF = (0.03, 0.12, 0.3, 0.55, 0.8, 1.0)
+"""The share of the gain over the gentlest slopes that each further attempt gives up."""
+_PATTERN = np.stack(np.meshgrid(*[np.linspace(-1, 1, 7)] * 2), axis=-1).reshape(-1, 2)
+
+
+def search(region: Region, gentlest: bool, rate: float | None) -> Proved:
+    """Return the fastest or the gentlest proved slopes whose rate is at most `rate`."""
+    frame(EnclosedLoop(region.plane.open_loop), Execution())
+    fastest, wanted = _fastest(region), rate or 1.0
+    if (best := _with_margin(region, fastest)) >= wanted:
+        raise too_slow(
+            region, "local", wanted, best + MARGIN / 4, lambda r: _with_margin(r, _fastest(r))
+        )
+    obstacle, tried = "No Lyapunov norm was found.", []
+    for candidate in _candidates(region, fastest, gentlest, wanted):
+        k2, k4 = slopes = region.slopes(candidate.point).tolist()
+        if slopes in tried:
+            continue
+        tried.append(slopes)
+        problem = region.plane.problem(k2, k4)
+        certificate = certify(problem, Request())
+        obstacle = f"At k2 = {k2:.6g}, k4 = {k4:.6g}: {certificate.claims[0].reason}"
+        convergence = certificate._record.convergence
+        if certificate and convergence and convergence.shrinking:
+            assert convergence.shrinking.contraction
+            working, cycle = (
+                frame(EnclosedLoop(problem), Execution()),
+                convergence.shrinking.contraction[1],
+            )
+            rates = (basin.local_rate(working, cycle, f) for f in _factors(region, candidate))
+            if (proved := min(filter(None, rates), default=np.inf)) <= wanted:
+                return Proved((k2, k4), certificate, None, proved)
+            obstacle = f"At k2 = {k2:.6g}, k4 = {k4:.6g} the rate proved was too slow."
+    raise unproved(obstacle)
+
+
+def _with_margin(region: Region, point: Array) -> float:
+    return float(region.plane.radii(point)) + 1.25 * MARGIN
+
+
+def _factors(region: Region, candidate: Candidate) -> list[Array]:
+    """The candidate's norm, and rounder ones in case intervals cannot confirm it."""
+    radius = float(region.plane.radii(candidate.point))
+    rates = [radius + (1 - radius) * share for share in (MARGIN, 0.02, 0.2)]
+    others = [with_norm(region.plane, candidate.point, rate) for rate in rates]
+    return [found.factor for found in (candidate, *others) if found]
+
+
+def _candidates(
+    region: Region, fastest: Array, gentlest: bool, wanted: float
+) -> Iterator[Candidate]:
+    plane, polygon = region.plane, region.searched
+    best = float(plane.radii(fastest)) + MARGIN
+    slowest = min(float(plane.radii(polygon.gentlest)) + MARGIN, wanted - MARGIN / 4)
+    if gentlest:
+        rates = [slowest + share * (best - slowest) for share in (0, *_BACK_OFF)]
+    else:
+        if start := with_norm(plane, fastest, best):
+            yield alternate(plane, polygon, start, None)
+        rates = [best + share * (slowest - best) for share in _BACK_OFF]
+    for rate in rates:
+        seed = _gentlest(region, rate - MARGIN * 0.999, fastest)
+        if start := with_norm(plane, seed, rate):
+            at_rest = np.array_equal(seed, polygon.gentlest)
+            yield start if at_rest else alternate(plane, polygon, start, rate)
+
+
+def _fastest(region: Region) -> Array:
+    # A mode that feedback cannot move leaves a plateau, which the second term tilts.
+    return _minimum(region, lambda x: region.plane.radii(x) + 2e-4 * np.hypot(*x.T), [])
+
+
+def _gentlest(region: Region, radius: float, fastest: Array) -> Array:
+    def cost(points: Array) -> Array:
+        excess = region.plane.radii(points) - radius
+        return np.where(excess > 0, 1e9 * (1 + excess), np.hypot(*points.T))
+
+    return _minimum(region, cost, [fastest])
+
+
+def _minimum(region: Region, cost: Callable[[Array], Array], known: list[Array]) -> Array:
+    """Scan the polygon, and zoom in on the best few points."""
+    polygon = region.searched
+    points = np.unique(np.vstack([scan(polygon, 0.02), *known]), axis=0)
+    points = points[np.argsort(cost(points))[:4]]
+    sizes, each = 0.5 * np.hypot(*points.T) + 0.01, np.arange(len(points))
+    for turn in range(40):
+        # The valleys are narrow, and a pattern that turns finds its way along them.
+        cos, sin = np.cos(turn), np.sin(turn)
+        moves = _PATTERN @ np.array([[cos, sin], [-sin, cos]])
+        trials = polygon.nearest(points[:, None] + sizes[:, None, None] * moves)
+        picks = cost(trials.reshape(-1, 2)).reshape(len(points), -1).argmin(axis=1)
+        points = trials[each, picks]
+        sizes *= np.where(np.abs(_PATTERN[picks]).max(axis=1) == 1, 1.2, 0.7)
+    return np.asarray(points[cost(points).argmin()])

@@ -1,0 +1,108 @@
+"""Two semidefinite programs that take turns: one for the slopes, one for the Lyapunov matrix.
+
+``J(x)`` contracts at the rate ``r`` in the norm ``|L z|`` if ``J' P J <= r^2 P`` with ``P = L' L``.
+That is convex in ``x`` for a fixed ``P``, and in ``P`` for a fixed ``x``. Both programs are posed
+in the coordinates in which the present ``P`` is the identity, so their data are of size 1.
+"""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from verification.any_order.basis import working_basis
+from verification.any_order.norms import map_factor
+from verification.intervals.arithmetic import Undefined
+from verification.problem import Array
+from verification.slopes.plane import Plane
+from verification.slopes.polygon import Polygon
+from verification.slopes.solvers import solved
+
+MARGIN = 2e-3
+"""How far a rate stays above the spectral radius, which keeps ``P`` well conditioned."""
+_ROUNDS = 3
+_STRETCH = 4.0
+"""The most that one round may change ``P`` by, in any direction."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    point: Array
+    factor: Array
+    """``L``, in the plant's own coordinates."""
+
+    def seen(self, matrices: Array) -> Array:
+        """Return the matrices in the coordinates in which the norm is Euclidean."""
+        return np.asarray(self.factor @ matrices @ np.linalg.inv(self.factor))
+
+    def rate(self, plane: Plane) -> float:
+        return float(np.linalg.norm(self.seen(plane.jacobians(self.point)), 2, axis=(1, 2)).max())
+
+
+def with_norm(plane: Plane, point: Array, rate: float) -> Candidate | None:
+    """Return the point with a norm from the Lyapunov equation at this rate."""
+    basis = working_basis(plane.open_loop.plant.nominal()[0])
+    working = Candidate(point, np.linalg.inv(basis))
+    jacobian = working.seen(plane.jacobians(point)).mean(axis=0)
+    try:
+        return Candidate(point, map_factor(jacobian, rate) @ working.factor)
+    except (Undefined, np.linalg.LinAlgError):
+        return None
+
+
+def alternate(plane: Plane, polygon: Polygon, start: Candidate, rate: float | None) -> Candidate:
+    """Seek the gentlest slopes that keep the rate; or with None, the fastest slopes."""
+
+    def merit(candidate: Candidate) -> float:
+        if rate is None:
+            return candidate.rate(plane)
+        excess = max(candidate.rate(plane) - rate - MARGIN / 10, 0)
+        return float(np.hypot(*candidate.point)) + 1e6 * excess
+
+    best = start
+    for _ in range(_ROUNDS):
+        target = rate or float(plane.radii(best.point)) + MARGIN
+        if (factor := _best_norm(plane, best, target)) is None:
+            break
+        if (point := _best_slopes(plane, polygon, Candidate(best.point, factor), rate)) is None:
+            break
+        before = merit(best)
+        best = min(best, Candidate(best.point, factor), Candidate(point, factor), key=merit)
+        if merit(best) >= 0.998 * before:
+            break
+    return best
+
+
+def _best_norm(plane: Plane, present: Candidate, rate: float) -> Array | None:
+    """Maximise the margin of the Lyapunov inequality, for fixed slopes."""
+    identity = np.eye(plane.order)
+    p, margin = cp.Variable(identity.shape, symmetric=True), cp.Variable()
+    constraints = [p >> identity / _STRETCH, p << identity]
+    for j in present.seen(plane.jacobians(present.point)) / rate:
+        constraints.append(p - j.T @ p @ j >> margin * identity)
+    if not solved(cp.Problem(cp.Maximize(margin), constraints)):
+        return None
+    values, vectors = np.linalg.eigh(p.value)
+    return np.asarray((vectors * np.sqrt(np.clip(values, 1 / _STRETCH, 1))).T @ present.factor)
+
+
+def _best_slopes(
+    plane: Plane, polygon: Polygon, present: Candidate, rate: float | None
+) -> Array | None:
+    """Minimise the norm of the Jacobian, or the slopes at a given norm, for a fixed ``P``."""
+    size = present.rate(plane)
+    bases = present.seen(plane.jacobians(present.point)) / size
+    changes = present.seen(plane.by_slope) / size
+    extent = float(np.hypot(*present.point)) + 1e-3
+    scales = 1 / np.maximum(np.abs(changes).max(axis=(0, 2, 3)), 1 / extent)
+    step, norm = cp.Variable(2), cp.Variable()
+    move = cp.multiply(scales, step)
+    gaps = np.maximum(polygon.offsets - polygon.normals @ present.point, 0)
+    constraints = [polygon.normals @ move / extent <= np.minimum(gaps / extent, 10)]
+    for base, (by_wait, by_dose) in zip(bases, changes, strict=True):
+        constraints.append(cp.sigma_max(base + move[0] * by_wait + move[1] * by_dose) <= norm)
+    steepness = cp.norm(present.point + move) / extent
+    cost = norm + 1e-3 * steepness if rate is None else steepness + 100 * cp.pos(norm - rate / size)
+    if not solved(cp.Problem(cp.Minimize(cost), constraints)):
+        return None
+    return polygon.nearest(present.point + scales * step.value)

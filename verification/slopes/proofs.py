@@ -1,0 +1,42 @@
+"""The interval proofs that decide on the slopes proposed for a first-order loop."""
+
+import math
+
+from verification.first_order.contraction import contraction_rate
+from verification.first_order.limits import contraction_domain
+from verification.hypothesis import Laws
+from verification.intervals.arithmetic import Interval
+from verification.intervals.enclosure import Box
+from verification.intervals.extrema import Supremum, supremum
+
+
+def global_rate(laws: Laws, tolerance: float) -> Supremum:
+    """Bound ``|Q'|`` from 0 to the upper bound of Proposition 1, for every patient."""
+    return contraction_rate(laws.loop, contraction_domain(laws), tolerance=tolerance, budget=4000)
+
+
+def local_rate(laws: Laws, troughs: Interval, enough: float) -> float:
+    """Bound ``|Q'|`` at every fixed point in `troughs`, for every patient.
+
+    The bound is valid however the search ends. It stops refining once it is below `enough`.
+    """
+    loop = laws.loop
+
+    def multiplier(box: Box) -> float:
+        z, patients = box[0], box[1:]
+        image, slope = loop.map_and_slope(z, *patients)
+        z &= image
+        if not z.is_empty and slope.hi < 1:
+            # By the mean value theorem, Newton's step keeps each fixed point of the box.
+            middle = Interval(z.mid)
+            z &= middle + (loop.map(middle, *patients)[0] - middle) / (1 - slope)
+        return -math.inf if z.is_empty else loop.map_and_slope(z, *patients)[1].mag
+
+    def spread(box: Box) -> float:
+        image, slope = loop.map_and_slope(*box)
+        return slope.wid + image.wid / box[0].hi
+
+    root = (troughs, *loop.patients)
+    return supremum(
+        multiplier, root, tolerance=1e-9, budget=3000, settle_below=enough, spread=spread
+    ).bound

@@ -1,0 +1,66 @@
+"""One convex step from each of several seeds, as a single cvxpy problem of fixed size.
+
+For each seed, with the step ``e`` in the unit square:
+
+    minimise    max(costs at e) + |centre + stretch e| + max(0, excesses at e)
+    subject to  walls at e <= 0,
+
+where costs, excesses and walls are affine. The step 0 is always feasible. All data are parameters,
+so cvxpy compiles the problem once for each thread.
+"""
+
+import threading
+
+import cvxpy as cp
+import numpy as np
+
+from verification.problem import Array
+from verification.slopes.solvers import solved
+
+SEEDS = 5
+_ROWS = {"costs": 12, "excesses": 12, "walls": 8, "slopes": 2}
+_compiled = threading.local()
+
+
+def _problem() -> cp.Problem:
+    step = cp.Variable((SEEDS, 2), name="step")
+    cost, excess = cp.Variable((SEEDS, 1)), cp.Variable((SEEDS, 1), nonneg=True)
+
+    def affine(name: str) -> cp.Expression:
+        count = _ROWS[name]
+        data = cp.Parameter((SEEDS, 3 * count), name=name)
+        value, *gradient = (data[:, i * count : (i + 1) * count] for i in range(3))
+        return value + sum(cp.multiply(gradient[i], step[:, [i] * count]) for i in (0, 1))
+
+    objective = cp.sum(cost + excess) + cp.sum(cp.norm(affine("slopes"), axis=1))
+    constraints = [
+        affine("costs") <= cost[:, [0] * _ROWS["costs"]],
+        affine("excesses") <= excess[:, [0] * _ROWS["excesses"]],
+        affine("walls") <= 0,
+        step <= 1,
+        step >= -1,
+    ]
+    return cp.Problem(cp.Minimize(objective), constraints)
+
+
+def _leading(rows: Array, count: int) -> Array:
+    """Keep the rows that are largest at the step 0, repeating them if there are too few."""
+    order = np.argsort(-rows[:, 0], axis=1)[:, np.arange(count) % rows.shape[2]]
+    return np.take_along_axis(rows, order[:, None], axis=2)
+
+
+def best_steps(costs: Array, excesses: Array, walls: Array, slopes: Array) -> Array | None:
+    """Return the step of each seed, or None if the solvers fail.
+
+    Each argument is indexed ``[seed, (value, gradient, gradient), row]``.
+    """
+    if not hasattr(_compiled, "problem"):
+        _compiled.problem = _problem()
+    problem: cp.Problem = _compiled.problem
+    data = {"costs": costs, "excesses": excesses, "walls": walls, "slopes": slopes}
+    for name, parameter in problem.param_dict.items():
+        rows = np.clip(_leading(data[name], _ROWS[name]), -1e6, 1e6)
+        parameter.value = np.resize(rows, parameter.shape)
+    if not solved(problem):
+        return None
+    return np.asarray(np.clip(problem.var_dict["step"].value[: len(costs)], -1, 1))

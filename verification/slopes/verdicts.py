@@ -1,0 +1,37 @@
+"""The verdict on one pair of slopes, without the cost of a whole certificate."""
+
+from verification.certificates.prove import certify
+from verification.certificates.request import Request
+from verification.certificates.results import Verdict
+from verification.errors import NotProvedError
+from verification.first_order import monotone
+from verification.first_order.contraction import contracts
+from verification.first_order.limits import contraction_domain
+from verification.first_order.two_cycle import Crossing, no_two_cycle
+from verification.hypothesis import Laws, prove_laws
+from verification.intervals.arithmetic import Undefined
+from verification.intervals.cover import Stuck
+from verification.loop import EnclosedLoop
+from verification.problem import Execution, Problem
+
+
+def judge(problem: Problem) -> tuple[Verdict, bool]:
+    """Return the verdict on convergence, and whether Lemma 1 or Lemma 2 proves it."""
+    if problem.order > 1:
+        return certify(problem, Request()).verdict, False
+    try:
+        laws = prove_laws(EnclosedLoop(problem), Execution())
+        if isinstance(found := no_two_cycle(laws), Crossing):
+            return Verdict.REFUTED, False
+        by_lemma = _by_lemma(laws)
+    except (NotProvedError, Undefined):
+        return Verdict.UNDECIDED, False
+    if isinstance(found, Stuck) and not by_lemma:
+        return Verdict.UNDECIDED, False
+    return Verdict.PROVED, by_lemma
+
+
+def _by_lemma(laws: Laws) -> bool:
+    if contracts(laws.loop, contraction_domain(laws)).bound < 1:
+        return True
+    return monotone.negative_feedback(laws) is None and monotone.iterate(laws, stall=0.98).converges
