@@ -1,0 +1,1 @@
+"""The command line. Only the command that runs imports what it needs."""

@@ -1,0 +1,58 @@
+"""``impulsive-ctrl simulate``."""
+
+from argparse import Namespace
+from dataclasses import asdict
+
+import numpy as np
+
+from impulsive_ctrl._cli import outputs
+from impulsive_ctrl._cli.outcome import Exit, Outcome
+from impulsive_ctrl._design_file.loading import load_design
+from impulsive_ctrl._plots.style import plain
+from impulsive_ctrl._report.pictures import save_picture
+from impulsive_ctrl._tables.writing import write_csv
+from verification.units import amount
+
+
+def run(options: Namespace) -> Outcome:
+    wanted = {
+        "trajectory": outputs.named(options.output, options.file, "trajectory.csv"),
+        "doses": outputs.named(options.doses, options.file, "doses.csv"),
+        "plot": options.plot,
+    }
+    paths = outputs.planned([options.file], wanted)
+    source = load_design(options.file, encoding=options.encoding)
+    response = source.simulate(horizon=options.horizon, seed=options.seed)
+    trajectory = {
+        "time": response.time,
+        "output": response.outputs,
+        "measurement": response.measurements,
+        "cumulative_dose": response.inputs,
+        **{f"x{index}": state for index, state in enumerate(np.atleast_2d(response.states), 1)},
+    }
+    write_csv(paths["trajectory"], trajectory)
+    write_csv(paths["doses"], response.dose_table())
+    if "plot" in paths:
+        save_picture(response.plot(title=plain(source.title)), paths["plot"])
+
+    units, summary = source.design.plant._units, response.summary()
+    count, horizon = len(response.doses), float(response.time[-1])
+    lines = [
+        source.title,
+        "",
+        f"Simulation of the nominal plant for {amount(horizon, units.time)}; not a proof",
+        f"  doses        {count}, {amount(summary.total_dose, units.dose)} in all",
+        f"  output       {summary.trough:g} to {amount(summary.peak, units.output)}",
+        f"  in corridor  {summary.fraction_in_corridor:.1%} of the time",
+        "",
+        outputs.saved(paths),
+    ]
+    data = {
+        "title": source.title,
+        "units": asdict(units),
+        "horizon": horizon,
+        "dose_count": count,
+        "summary": asdict(summary),
+        "files": outputs.listed(paths),
+    }
+    return Outcome(Exit.SUCCESS, "\n".join(lines), data)

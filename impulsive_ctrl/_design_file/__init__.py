@@ -1,0 +1,1 @@
+"""Design files: a plant, a design and its claims in TOML."""

@@ -1,0 +1,136 @@
+"""The tables and keys of a design file. A key is named after the argument that it becomes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from impulsive_ctrl._design_file import values as v
+from verification.errors import InputError
+from verification.first_order.convergence import METHODS
+
+VERSION = 1
+
+Table = dict[str, Any]
+
+COMPARTMENTS = {
+    **dict.fromkeys(("volume", "rate", "clearance"), v.term),
+    **dict.fromkeys(("absorption_rate", "bioavailability", "effect_rate"), v.term),
+    "peripheral": v.list_of(v.record(clearance=v.term, volume=v.term)),
+}
+TRANSFER_FUNCTION = dict.fromkeys(("numerator", "denominator"), v.one_or_list(v.term))
+MATRICES = dict.fromkeys("ABC", v.matrix)
+HILL = dict.fromkeys(("e0", "emax", "ec50", "gamma"), v.term)
+LINE: dict[str, v.Reader] = {"offset": v.term, "slope": v.term, "limits": v.bounds}
+START = {
+    "initial_state": v.one_or_list(v.number),
+    "loading_dose": v.nonnegative,
+    "start": v.choice("timer", "trough"),
+}
+
+TOP: dict[str, v.Reader] = {"version": v.whole, "title": v.label, "notes": v.text}
+TABLES: dict[str, dict[str, v.Reader]] = {
+    "units": dict.fromkeys(("time", "dose", "output", "measurement"), v.label),
+    "uncertain": {},
+    "plant": {**COMPARTMENTS, **TRANSFER_FUNCTION, **MATRICES},
+    "measurement": {**HILL, **LINE},
+    "design": {
+        **dict.fromkeys(("corridor", "dose_limits", "interval_limits"), v.bounds),
+        "corridor_of": v.choice("output", "measurement"),
+        **dict.fromkeys(("interval_slope", "dose_slope"), v.number),
+    },
+    "search": {
+        "objective": v.choice("global_rate", "local_rate", "gentlest", "narrowest_band"),
+        **dict.fromkeys(("deadbeat", "negative_feedback"), v.flag),
+        **dict.fromkeys(("rate", "local_rate"), v.nonnegative),
+        **dict.fromkeys(("interval_slope_bounds", "dose_slope_bounds"), v.open_bounds),
+        "unsaturated": v.bounds,
+    },
+    "execution": dict.fromkeys(("measurement_error", "dose_step", "timing_error"), v.nonnegative),
+    "claims": {
+        "method": v.choice(*METHODS),
+        "within": v.bounds,
+        "dose_cap": v.record(amount=v.positive, window=v.positive),
+        **START,
+    },
+    "simulation": {"horizon": v.positive, "time_step": v.positive, "seed": v.whole, **START},
+}
+_PARAMETER = v.record(nominal=v.number, bounds=v.bounds)
+
+
+def checked(document: Table) -> Table:
+    """Return the document with every key known and every value of the right kind."""
+    _require_version(document)
+    result: Table = {}
+    for name, value in document.items():
+        if name in TOP:
+            result[name] = TOP[name](value, name)
+        elif name not in TABLES:
+            raise _unknown(name, None, is_table=isinstance(value, dict))
+        elif not isinstance(value, dict):
+            raise v.wrong(value, name, f"a table under the heading [{name}]")
+        else:
+            result[name] = {key: _entry(name, key, item) for key, item in value.items()}
+    for name in ("plant", "design"):
+        if name not in result:
+            raise InputError(f"There is no [{name}] table. Add one, as in the bundled examples.")
+    require(result["design"], "design", ("corridor", "dose_limits", "interval_limits"))
+    return result
+
+
+def require(table: Table, name: str, keys: Iterable[str]) -> None:
+    if missing := [key for key in keys if key not in table]:
+        raise InputError(f"[{name}] needs {' and '.join(missing)}. Add what is missing.")
+
+
+def _require_version(document: Table) -> None:
+    if "version" not in document:
+        tables = [
+            name for name, item in document.items() if type(item) is dict and "version" in item
+        ]
+        if close := v.nearest("version", document.keys() - TABLES.keys()):
+            raise _unknown(close, None)
+        if tables:
+            raise _unknown("version", tables[0])
+        raise InputError(f"There is no version. Begin the file with the line: version = {VERSION}")
+    if type(version := document["version"]) is not int or version < 1:
+        raise v.wrong(version, "version", "a whole number from 1", f"Write version = {VERSION}.")
+    if version > VERSION:
+        raise InputError(
+            f"It has format version {version}, which is newer than this release reads "
+            f"({VERSION}). Upgrade impulsive-ctrl."
+        )
+
+
+def _entry(table: str, key: str, value: Any) -> Any:
+    if key in TABLES[table]:
+        return TABLES[table][key](value, f"{table}.{key}")
+    if table == "uncertain" and (isinstance(value, dict) or not _homes(key, ("plant",))):
+        return _PARAMETER(value, f"{table}.{key}")
+    raise _unknown(key, table)
+
+
+def _homes(key: str, skipped: tuple[str, ...] = ()) -> list[str]:
+    tables = [f"in [{name}]" for name in TABLES if key in TABLES[name] and name not in skipped]
+    return ["at the top, before any table"] if key in TOP else tables
+
+
+def _unknown(key: str, table: str | None, *, is_table: bool = False) -> InputError:
+    """Suggest the nearest key of the whole format, and say where it goes if that is elsewhere."""
+    own = TOP if table is None else TABLES[table]
+    if is_table:
+        problem = f"Unknown table [{key!r:.60}].".replace("'", "")
+        if (close := v.nearest(key, TABLES)) and not _homes(key):
+            return InputError(f"{problem} Did you mean [{close}]?")
+        takes = f"The tables are {', '.join(TABLES)}."
+    else:
+        problem = f"Unknown key {key!r:.60} {f'in [{table}]' if table else 'at the top'}."
+        takes = f"The keys there are {', '.join(own) or 'the names of parameters'}."
+    close = v.nearest(key, [*TOP, *(name for keys in TABLES.values() for name in keys)])
+    if close is None:
+        return InputError(f"{problem} {takes}")
+    if close in own:
+        return InputError(f"{problem} Did you mean {close}?")
+    place = " or ".join(_homes(close))
+    if close == key:
+        return InputError(f"{problem} The key {key} belongs {place}.")
+    here = v.nearest(key, own)
+    return InputError(f"{problem} Did you mean {f'{here}, or ' if here else ''}{close} {place}?")

@@ -1,0 +1,63 @@
+"""From the bytes of a design file to TOML data, with advice on the usual slips."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from impulsive_ctrl._tables.encoding import decode
+from verification.errors import InputError
+
+MAX_BYTES = 2**20
+
+_SLIPS = (
+    (r"[\u2018\u2019\u201c\u201d\u201e]", 'Use straight quotes ("), not typographic ones.'),
+    (r"[\u2212\u2013\u2014]", "Write a minus sign as a plain hyphen (-)."),
+    (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no separators, as in 0.28."),
+    (r"[=\[,]\s*-?\.\d|\d\.\s*([,\]}]|$)", "Put a digit on both sides of the point, as in 0.5."),
+    (r"=\s*\(", "Write a list in square brackets, as in [10, 20]."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"=\s*[\d.]+\s*[*/]", 'Put a formula in quotes, as in "1/42".'),
+    (r"=\s*-?[\d.]+\s+[^\W\d]", "Give the number alone, and its unit in [units]."),
+    (r"=\s*-?(?!true|false)[^\W\d]", 'Put text in quotes, as in "mg".'),
+    (r"^\s*\w+\s*:", "Write key = value."),
+)
+
+
+def read_toml(path: Path, encoding: str | None) -> dict[str, Any]:
+    """Return the file's data. Every error names the file."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Give the path of a design file; "
+            "`impulsive-ctrl examples` lists some to start from."
+        ) from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MiB, so it is no design file.")
+    text = _plain(decode(data, str(path), encoding))
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a design file.") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.{_advice(text, error)}") from None
+
+
+def _plain(text: str) -> str:
+    """Undo the odd spaces that come with text from a web page or a word processor."""
+    return re.sub(r"[\xa0\u2009\u202f]", " ", re.sub(r"[\u200b\ufeff]", "", text))
+
+
+def _advice(text: str, error: ValueError) -> str:
+    if text.lstrip().startswith("{"):
+        return " It looks like JSON. To verify a certificate, use `impulsive-ctrl check`."
+    found = re.search(r"at line (\d+)", str(error))
+    lines = text.rstrip().split("\n")
+    line = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip()
+    if re.search("overwrite|twice", str(error)):
+        hint = "Give each key and each table once."
+    else:
+        hint = next((hint for slip, hint in _SLIPS if re.search(slip, line.split("#")[0])), "")
+    return f" The line is {line[:100]!r}. {hint}".rstrip()

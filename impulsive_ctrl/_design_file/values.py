@@ -1,0 +1,142 @@
+"""The kinds of value in a design file. Each reader returns a clean value or names the key."""
+
+import json
+import math
+from collections.abc import Callable
+from difflib import get_close_matches
+from typing import Any
+
+from impulsive_ctrl._model import validate
+from verification.errors import InputError
+
+Reader = Callable[[Any, str], Any]
+
+
+def wrong(value: Any, key: str, wanted: str, hint: str = "") -> InputError:
+    shown = json.dumps(value, default=str, ensure_ascii=False)
+    shown = "a table" if isinstance(value, dict) else f"{shown:.60}{'...' * (len(shown) > 60)}"
+    return InputError(f"{key} must be {wanted}, not {shown}. {hint}".rstrip())
+
+
+def nearest(word: str, options: Any) -> str | None:
+    """Return the option that the word most resembles, whatever its letter case."""
+    folded = {option.casefold(): option for option in options}
+    found = get_close_matches(word.strip().casefold().replace("-", "_"), folded, n=1)
+    return folded[found[0]] if found else None
+
+
+def number(value: Any, key: str) -> float:
+    if type(value) not in (int, float):
+        hint = "Write it without quotes or a unit." if isinstance(value, str) else ""
+        raise wrong(value, key, "a number", hint)
+    return validate.number(value, key)
+
+
+def positive(value: Any, key: str) -> float:
+    return validate.positive(number(value, key), key)
+
+
+def nonnegative(value: Any, key: str) -> float:
+    return validate.nonnegative(number(value, key), key)
+
+
+def whole(value: Any, key: str) -> int:
+    if type(value) is not int or value < 0:
+        raise wrong(value, key, "a whole number of 0 or more")
+    return value
+
+
+def flag(value: Any, key: str) -> bool:
+    if not isinstance(value, bool):
+        raise wrong(value, key, "true or false, without quotes")
+    return value
+
+
+def text(value: Any, key: str) -> str:
+    if not isinstance(value, str):
+        raise wrong(value, key, "text in quotes")
+    return value.strip()
+
+
+def label(value: Any, key: str) -> str:
+    if not (line := " ".join(text(value, key).split())).isprintable():
+        raise InputError(f"{key} holds a character that cannot be printed: {line!r}. Remove it.")
+    return line
+
+
+def bounds(value: Any, key: str) -> tuple[float, float]:
+    if not isinstance(value, list) or len(value) != 2:
+        hint = "Decimals take a point." if isinstance(value, list) and len(value) > 2 else ""
+        raise wrong(value, key, "two numbers, [low, high]", hint)
+    low, high = list_of(number)(value, key)
+    if low > high:
+        raise InputError(f"{key} is reversed. Write it as [{high:.15g}, {low:.15g}].")
+    return low, high
+
+
+def open_bounds(value: Any, key: str) -> tuple[float | None, float | None]:
+    """Bounds in which -inf or inf leaves an end open."""
+    match value:
+        case [low, high] if low == -math.inf or high == math.inf:
+            return (
+                None if low == -math.inf else number(low, f"{key}[0]"),
+                None if high == math.inf else number(high, f"{key}[1]"),
+            )
+    return bounds(value, key)
+
+
+def term(value: Any, key: str) -> float | str:
+    """A number, or a formula that is worked out once the uncertain parameters are known."""
+    if type(value) not in (int, float, str):
+        raise wrong(value, key, 'a number, or a formula in quotes such as "CL / V"')
+    return value if isinstance(value, str) else number(value, key)
+
+
+def matrix(value: Any, key: str) -> Any:
+    """A term, a row of terms or a list of rows."""
+    if isinstance(value, list) and any(isinstance(row, list) for row in value):
+        return list_of(list_of(term))(value, key)
+    return one_or_list(term)(value, key)
+
+
+def choice(*options: str) -> Reader:
+    def read(value: Any, key: str) -> str:
+        if isinstance(value, str) and value in options:
+            return value
+        close = nearest(value, options) if isinstance(value, str) else None
+        wanted = "one of " + ", ".join(map(json.dumps, options))
+        raise wrong(value, key, wanted, f'Did you mean "{close}"?' if close else "")
+
+    return read
+
+
+def list_of(item: Reader) -> Reader:
+    def read(value: Any, key: str) -> list[Any]:
+        if not isinstance(value, list):
+            raise wrong(value, key, "a list in square brackets")
+        return [item(entry, f"{key}[{index}]") for index, entry in enumerate(value)]
+
+    return read
+
+
+def one_or_list(item: Reader) -> Reader:
+    return lambda value, key: (list_of(item) if isinstance(value, list) else item)(value, key)
+
+
+def record(**fields: Reader) -> Reader:
+    """An inline table with exactly these keys, read as a tuple in their order."""
+    form = "{ " + ", ".join(f"{name} = ..." for name in fields) + " }"
+
+    def read(value: Any, key: str) -> tuple[Any, ...]:
+        if not isinstance(value, dict):
+            raise wrong(value, key, form)
+        for name in value:
+            if name not in fields:
+                close = nearest(name, fields)
+                hint = f"Did you mean {close}?" if close else f"Write {form}."
+                raise InputError(f"Unknown key {name!r} in {key}. {hint}")
+        if missing := [name for name in fields if name not in value]:
+            raise InputError(f"{key} has no {missing[0]}. Write {form}.")
+        return tuple(reader(value[name], f"{key}.{name}") for name, reader in fields.items())
+
+    return read
