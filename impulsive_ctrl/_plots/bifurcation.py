@@ -27,7 +27,7 @@ def plot_bifurcation(diagram: BifurcationDiagram, ax: Any, title: str | None) ->
     ]
     x = np.repeat(diagram.values, [len(column) for column in columns])
     size = float(np.clip(300 / len(columns), 1, 5))
-    dots = {"markersize": size, "markeredgewidth": 0, "rasterized": len(x) > 5000}
+    dots: dict[str, Any] = {"markersize": size, "markeredgewidth": 0, "rasterized": len(x) > 5000}
     lines = [axes[0].plot(x, np.concatenate(columns), "o", **dots)]
     axes[0].set_ylabel(axis_label("Pre-dose output", diagram._units.output))
     axes[0].set_title("Simulation, not proof", loc="right", fontsize="small", color=GUIDE)

@@ -58,7 +58,7 @@ def _cycles(
         if (chosen := verdicts == verdict).any():
             x, ends = ranks[chosen], (troughs[chosen], peaks[chosen])
             ax.vlines(x, *ends, color=colour, linewidth=1, alpha=0.6)
-            style = {"color": colour, "markersize": size, "label": f"{verdict} ({len(x):,})"}
+            style: dict[str, Any] = {"c": colour, "ms": size, "label": f"{verdict} ({len(x):,})"}
             lines += ax.plot(np.tile(x, 2), np.concatenate(ends), _MARKERS[verdict], **style)
     if len(order) <= 20:
         names = [plain(str(label)[:16]) for label in columns["id"][order]]

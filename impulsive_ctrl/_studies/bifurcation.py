@@ -16,7 +16,7 @@ from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._plots.bifurcation import plot_bifurcation
-from impulsive_ctrl._studies.orbits import long_runs
+from impulsive_ctrl._studies.orbits import long_run
 from impulsive_ctrl._studies.patients import Patients, invalid_plants
 from impulsive_ctrl._tables.headings import nearest
 from impulsive_ctrl._tables.writing import text_table, write_csv
@@ -24,9 +24,6 @@ from verification.errors import InputError
 from verification.units import Units
 
 _SLOPES = ("interval_slope", "dose_slope")
-_KEPT = 128
-"""The outputs of the last so many doses are kept; the exponent takes them all."""
-_LONGEST_PERIOD = 32
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,8 +41,8 @@ class BifurcationDiagram:
     outputs : ndarray
         The last pre-dose outputs (at most 128), indexed by value, start and dose.
     lyapunov_exponents : ndarray
-        For each value, the largest exponent of any start: the natural logarithm of what one dose
-        does to a small error. Above 0 suggests chaos; a deadbeat cycle can give ``-inf``.
+        For each value, the largest exponent of any attractor: the natural logarithm of what one
+        dose does to a small error. Above 0 suggests chaos; a deadbeat cycle can give ``-inf``.
 
     Examples
     --------
@@ -59,7 +56,7 @@ class BifurcationDiagram:
     values: Array
     outputs: Array
     lyapunov_exponents: Array
-    _exponents: Array
+    _behaviours: tuple[str, ...]
     _units: Units
 
     def table(self) -> dict[str, NDArray[Any]]:
@@ -71,13 +68,12 @@ class BifurcationDiagram:
             ``value``, ``lyapunov_exponent``, the ``lowest`` and ``highest`` pre-dose output, and
             the ``behaviour`` that was seen, such as ``"1-cycle"`` or ``"chaos"``.
         """
-        seen = [_behaviour(*runs) for runs in zip(self.outputs, self._exponents, strict=True)]
         return {
             "value": self.values.copy(),
             "lyapunov_exponent": self.lyapunov_exponents.copy(),
             "lowest": self.outputs.min(axis=(1, 2)),
             "highest": self.outputs.max(axis=(1, 2)),
-            "behaviour": np.array(seen, dtype=object),
+            "behaviour": np.array(self._behaviours, dtype=object),
         }
 
     def to_csv(self, path: str | os.PathLike[str] | IO[str]) -> None:
@@ -108,7 +104,7 @@ class BifurcationDiagram:
         return plot_bifurcation(self, ax, title)
 
     def __repr__(self) -> str:
-        seen, rows = self.table()["behaviour"], []
+        seen, rows = self._behaviours, []
         for behaviour, group in groupby(range(len(seen)), seen.__getitem__):
             run = list(group)
             rows.append(
@@ -116,9 +112,9 @@ class BifurcationDiagram:
             )
         headings = "from", "to", "seen", "largest exponent"
         return (
-            f"Bifurcation diagram over {self.parameter}, from {self.outputs.shape[1]} start(s). "
-            "This is simulation, not proof: other starts may end elsewhere, and certify_design "
-            "decides.\n" + text_table(dict(zip(headings, zip(*rows, strict=True), strict=True)))
+            f"Bifurcation diagram over {self.parameter}, from {self.outputs.shape[1]} start(s).\n"
+            "This is simulation, not proof: other starts may end elsewhere.\n"
+            + text_table(dict(zip(headings, zip(*rows, strict=True), strict=True)))
         )
 
 
@@ -129,7 +125,7 @@ def bifurcation_diagram(
     *,
     starts: int = 6,
     transient: int = 500,
-    doses: int = 2000,
+    doses: int = 4000,
     progress: bool | None = None,
 ) -> BifurcationDiagram:
     """Simulate a loop at each value of a parameter, to see where it ends up. It proves nothing.
@@ -172,21 +168,19 @@ def bifurcation_diagram(
     skipped = 0 if transient == 0 else validate.count(transient, "transient")
     counts = validate.count(starts, "starts"), skipped, validate.count(doses, "doses")
     name, family = _family(loop, parameter, points)
-    outputs, exponents = [], []
+    runs = []
     bar = {"desc": "Simulating", "unit": " values", "leave": False, "delay": 0 if progress else 2}
     for value in tqdm(points.tolist(), disable=progress is False, **bar):
         try:
             member = require_loop(family(value))
-            runs, rates = long_runs(member, *counts)
+            runs.append(long_run(member, *counts))
         except InputError as error:
             raise InputError(f"At {name} = {value:g}: {error}") from error
-        outputs.append(runs[:, -_KEPT:].copy())
-        exponents.append(rates)
-    each = np.array(exponents)
-    arrays = points, np.array(outputs), np.fmax.reduce(each, axis=1), each
+    outputs, exponents, behaviours = zip(*runs, strict=True)
+    arrays = points, np.array(outputs), np.array(exponents)
     for array in arrays:
         array.flags.writeable = False
-    return BifurcationDiagram(name, *arrays, member.plant._units)
+    return BifurcationDiagram(name, *arrays, behaviours, member.plant._units)
 
 
 def _family(loop: Any, parameter: Any, values: Array) -> tuple[str, Callable[[float], Any]]:
@@ -213,17 +207,3 @@ def _family(loop: Any, parameter: Any, values: Array) -> tuple[str, Callable[[fl
         + f"It has: {', '.join(names) or 'none'}. Slopes belong to corridor designs; for anything "
         "else, pass a function from a value to a loop."
     )
-
-
-def _behaviour(outputs: Array, exponents: Array) -> str:
-    """What the starts ended on. Attractors that coexist are joined by "and"."""
-    tolerance = 1e-6 * np.abs(outputs).max()
-    found: list[tuple[str, float]] = []
-    for run, exponent in zip(outputs, exponents, strict=True):
-        periods = range(1, min(_LONGEST_PERIOD, len(run) // 2) + 1)
-        period = next((p for p in periods if np.abs(run[p:] - run[:-p]).max() <= tolerance), 0)
-        kind = f"{period}-cycle" if period else "chaos" if exponent > 0.01 else "not settled"
-        level = run.min() if period else 0.0
-        if not any(kind == k and abs(level - z) <= 1e3 * tolerance for k, z in found):
-            found.append((kind, level))
-    return " and ".join(sorted(kind for kind, _ in found))

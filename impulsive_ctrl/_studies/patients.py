@@ -183,8 +183,8 @@ def _notes(plant: ImpulsivePlant, table: Table, outside: Any) -> tuple[str, ...]
     if len(beyond := np.flatnonzero(outside != "")):
         notes.append(
             f"{len(beyond):,} of {len(outside):,} patients lie outside the bounds of the uncertain "
-            "parameters, so a certificate for the whole box does not cover them: row "
-            f"{listed(table.rows[i] for i in beyond.tolist())}."
+            "parameters, so a certificate for the whole box does not cover them: "
+            f"{listed(beyond.tolist(), table.where)}."
         )
     if table.labels is not None and len(set(map(str, table.labels))) < len(table.labels):
         notes.append("Some ids occur more than once. Each row counts as a patient of its own.")

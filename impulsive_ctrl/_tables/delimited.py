@@ -13,6 +13,13 @@ from verification.errors import InputError
 _SEPARATORS = ";\t,| "
 _SEARCHED = 200
 """The header must be among this many lines with text in them."""
+_NUMERIC = re.compile(r'[\s"]*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?[\s"]*')
+
+
+class _Candidate(NamedTuple):
+    separator: str
+    start: int
+    cells: list[str]
 
 
 class Layout(NamedTuple):
@@ -24,6 +31,9 @@ class Layout(NamedTuple):
     lines: list[int]
     faults: dict[int, str]
     short: list[int]
+    """The positions of the rows that had too few cells."""
+    above: list[int]
+    """The lines above the header that hold numbers, as a row would."""
 
 
 def split_table(text: str, wanted: Collection[str], name: str) -> Layout:
@@ -33,18 +43,19 @@ def split_table(text: str, wanted: Collection[str], name: str) -> Layout:
     if separator == " ":
         lines = [line.strip() + "\n" for line in lines]
     reader = _reader(lines[start:], separator)
-    records, line = [], start + 1
+    rows, starts, line = [], [], start + 1
     try:
         for cells in reader:
-            if "".join(cells).strip():
-                records.append((line, cells))
+            if cells and (cells[0].strip() or "".join(cells).strip()):
+                rows.append(cells)
+                starts.append(line)
             line = start + reader.line_num + 1
     except csv.Error as error:
         raise InputError(
             f"Row {line} of {name} cannot be read ({error}). Look for a quote that is not closed."
         ) from None
-    (_, headings), *records = records
-    rows, width = [cells for _, cells in records], len(headings)
+    headings = rows.pop(0)
+    width = len(headings)
     even, quoted = len(set(map(len, rows))) == 1, '"' in text
     faults, short = {}, []
     for index, cells in enumerate(rows):
@@ -55,56 +66,62 @@ def split_table(text: str, wanted: Collection[str], name: str) -> Layout:
         elif len(cells) < width and "".join(headings[len(cells) :]).strip():
             short.append(index)
         rows[index] = (cells + [""] * width)[:width]
-    return Layout(separator, headings, rows, [line for line, _ in records], faults, short)
+    above = [i + 1 for i in range(start) if _like_a_row(lines[i], separator, len(wanted))]
+    return Layout(separator, headings, rows, starts[1:], faults, short, above)
 
 
 def _reader(lines: Sequence[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
+def _like_a_row(line: str, separator: str, count: int) -> bool:
+    return sum(bool(_NUMERIC.fullmatch(cell)) for cell in line.split(separator)) >= count
+
+
 def _find_header(lines: list[str], wanted: Collection[str], name: str) -> tuple[str, int]:
-    candidates = list(_candidates(lines))
+    """The first line with every wanted heading or, failing that, the one that comes closest."""
+    folds = set(map(folded, wanted))
+    candidates: list[_Candidate] = []
+    for start in _possible_headers(lines):
+        splits = [_Candidate(s, start, _headings(lines, start, s)) for s in _SEPARATORS]
+        # The words of a title can match too, so spaces separate only if nothing else does.
+        if re.search("[;\t,|]", lines[start]) or not _heads_spaced_numbers(lines, start):
+            splits.pop()
+        splits = sorted((c for c in splits if c.cells), key=lambda c: -len(c.cells))
+        for candidate in splits:
+            if folds <= set(map(folded, candidate.cells)):
+                return candidate.separator, start
+        candidates += splits
     if not candidates:
         raise InputError(f"{name} is empty. It needs a header, and a row for each patient.")
-    folds = set(map(folded, wanted))
 
-    def match(candidate: tuple[str, int, list[str]]) -> tuple[int, bool, int]:
-        separator, _, cells = candidate
-        return len(folds & set(map(folded, cells))), separator != " ", len(cells)
+    def likeness(candidate: _Candidate) -> tuple[int, bool, int, int]:
+        cells = candidate.cells
+        near = sum(nearest(heading, cells) is not None for heading in wanted)
+        return len(folds & set(map(folded, cells))), len(cells) > 1, near, len(cells)
 
-    def likeness(candidate: tuple[str, int, list[str]]) -> tuple[int, int]:
-        cells = candidate[2]
-        return sum(nearest(heading, cells) is not None for heading in wanted), len(cells)
-
-    # Words of a title can match too, so spaces separate only if nothing else does.
-    marked = [candidate for candidate in candidates if candidate[0] != " "]
-    best = max(marked, key=match)
-    if match(best)[0] == 0:
-        spaced = [c for c in candidates if not re.search("[;\t,|]", lines[c[1]])]
-        best = max([best, *(c for c in spaced if _heads_numbers(c, lines))], key=match)
-    if match(best)[0] == 0:
-        best = max(marked, key=likeness)
-    return best[:2]
+    return max(candidates, key=likeness)[:2]
 
 
-def _candidates(lines: list[str]) -> Iterator[tuple[str, int, list[str]]]:
-    """Each line that could be the header, as each separator would split it."""
+def _possible_headers(lines: list[str]) -> Iterator[int]:
     filled = (index for index, line in enumerate(lines) if line.strip(_SEPARATORS + '"\n'))
     for count, start in enumerate(islice(filled, _SEARCHED)):
-        if count and not re.search(r"[^\W\d_]", lines[start]):
-            continue
-        for separator in _SEPARATORS:
-            try:
-                cells = next(_reader(lines[start : start + 20], separator))
-            except csv.Error:
-                continue
-            if filled_cells := [cell for cell in cells if cell.strip()]:
-                yield separator, start, filled_cells
+        if not count or re.search(r"[^\W\d_]", lines[start]):
+            yield start
 
 
-def _heads_numbers(candidate: tuple[str, int, list[str]], lines: list[str]) -> bool:
-    following = next((line for line in lines[candidate[1] + 1 :] if line.strip()), "")
-    return len(following.split()) > 1 and not re.search("[;\t|]", following)
+def _headings(lines: list[str], start: int, separator: str) -> list[str]:
+    try:
+        return [
+            cell for cell in next(_reader(lines[start : start + 20], separator)) if cell.strip()
+        ]
+    except csv.Error:
+        return []
+
+
+def _heads_spaced_numbers(lines: list[str], start: int) -> bool:
+    following = next((line for line in islice(lines, start + 1, None) if line.strip()), "")
+    return len(following.split()) > 1 and _like_a_row(following, " ", 1)
 
 
 def _fault(cells: list[str], width: int, separator: str, even: bool) -> str:

@@ -1,8 +1,8 @@
 """A table of numbers by name, from a CSV file, a DataFrame or a dict of columns."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,10 @@ from impulsive_ctrl._tables.encoding import UnknownCodePage, decode
 from impulsive_ctrl._tables.headings import LABEL, find_columns, label_column, tidy
 from impulsive_ctrl._tables.numbers import parse_columns
 from verification.errors import InputError
+
+_SUMMARIES = frozenset(
+    ["total", "totals", "grand total", "subtotal", "sum", "mean", "average", "median", "std dev"]
+)
 
 
 @dataclass(frozen=True)
@@ -50,71 +54,96 @@ def read_table(
     """Read the columns that `wanted` gives by name and heading, and the labels if there are any."""
     if decimal is not None:
         validate.choice(decimal, "decimal", (".", ","))
-    notes: list[str] = []
-    faults: dict[int, list[str]] = {}
-    usual, guessed, short = None, False, []
-    columns: Sequence[Any]
-    if in_file := isinstance(source, str | os.PathLike):
-        name = os.fsdecode(source)
-        text, guessed = _text(name, encoding)
-        layout = split_table(text, wanted.values(), name)
-        headings, columns, short = layout.headings, [*zip(*layout.rows, strict=True)], layout.short
-        faults = {position: [fault] for position, fault in layout.faults.items()}
-        usual = "." if layout.separator in ", " else None
+    if isinstance(source, str | os.PathLike):
+        table = _from_file(os.fsdecode(source), wanted, optional, label, encoding, decimal)
     else:
-        name, (headings, columns) = "the table", _in_memory(source)
+        headings, columns = _in_memory(source)
+        table = _pick("the table", headings, columns, wanted, optional, label, decimal, None)
+    if table.labels is not None:
+        for position, text in enumerate(table.labels):
+            if isinstance(text, str) and text.rstrip(":").casefold() in _SUMMARIES:
+                table.faults[position] = ["its id marks a summary of the table, not a patient"]
+    return table
 
+
+def _from_file(
+    path: str,
+    wanted: Mapping[str, str],
+    optional: Collection[str],
+    label: str | None,
+    encoding: str | None,
+    decimal: str | None,
+) -> Table:
+    text, doubt = _text(path, encoding)
+    layout = split_table(text, wanted.values(), path)
+    columns = [*zip(*layout.rows, strict=True)] or [()] * len(layout.headings)
+    usual = "." if layout.separator in ", " else None
+    if doubt and not "".join(wanted.values()).isascii():
+        raise doubt
+    table = _pick(path, layout.headings, columns, wanted, optional, label, decimal, usual)
+    if doubt and not "".join(table.labels or ()).isascii():
+        raise doubt
+    notes = []
+    if layout.short:
+        rows = listed(layout.short, layout.lines.__getitem__)
+        notes.append(f"Fewer cells than headings, taken to be missing at the end: row {rows}.")
+    if layout.above:
+        notes.append(f"Numbers above the header were not read: row {listed(layout.above)}.")
+    faults = table.faults | {position: [fault] for position, fault in layout.faults.items()}
+    return replace(table, rows=layout.lines, faults=faults, notes=notes)
+
+
+def _pick(
+    name: str,
+    headings: list[str],
+    columns: Sequence[Any],
+    wanted: Mapping[str, str],
+    optional: Collection[str],
+    label: str | None,
+    decimal: str | None,
+    usual: str | None,
+) -> Table:
+    """The wanted columns as numbers, and the labels."""
     positions = find_columns(headings, wanted, optional, name)
     if label is None:
         labelled = label_column(headings, positions.values())
     else:
         labelled = find_columns(headings, {LABEL: label}, (), name)[LABEL]
     used = [*positions.values(), *([] if labelled is None else [labelled])]
-    cells = {i: _cells(columns[i], headings[i]) for i in used if columns}
+    cells = {i: _cells(columns[i], headings[i]) for i in used}
     count = _common_length({headings[i]: column for i, column in cells.items()}, name)
-    rows = layout.lines if in_file else range(1, count + 1)
 
-    misaligned, values = set(faults), {}
+    values: dict[str, Array] = {}
+    faults: dict[int, list[str]] = {}
     parsed = parse_columns([cells[i] for i in positions.values()], decimal, usual)
     for (parameter, i), column in zip(positions.items(), parsed, strict=True):
         values[parameter] = column.values
-        for position in column.faults.keys() - misaligned:
-            faults.setdefault(position, []).append(f"{tidy(headings[i])} {column.faults[position]}")
+        for position, fault in column.faults.items():
+            faults.setdefault(position, []).append(f"{tidy(headings[i])} {fault}")
     labels = None if labelled is None else _labels(cells[labelled])
-    if guessed and not "".join(labels or ()).isascii():
-        notes.append(
-            f"{name} is not UTF-8, so its ids were read as Western Windows text (cp1252). If they "
-            "look wrong, name its encoding. No number depends on it."
-        )
-    if short:
-        notes.append(
-            f"Fewer cells than headings, taken to be missing at the end: row "
-            f"{listed(rows[position] for position in short)}."
-        )
-    return Table(name, rows, labels, values, faults, notes)
+    return Table(name, range(1, count + 1), labels, values, faults, [])
 
 
-def listed(items: Iterable[Any], most: int = 8) -> str:
-    """Return the first few items, and how many more there are."""
-    every = list(items)
-    more = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(map(str, every[:most])) + more
+def listed(items: Sequence[int], words: Callable[[int], object] = str) -> str:
+    """Return the first few items in words, and how many more there are."""
+    more = f" and {len(items) - 5:,} more" if len(items) > 5 else ""
+    return ", ".join(str(words(item)) for item in items[:5]) + more
 
 
-def _text(path: str, encoding: str | None) -> tuple[str, bool]:
-    """The text, and whether its code page was guessed. All of them agree on the digits."""
+def _text(path: str, encoding: str | None) -> tuple[str, UnknownCodePage | None]:
+    """The text, and the error to raise if more than its ASCII is needed.
+
+    Code pages agree on digits and separators, so a title or a remark may be in any of them.
+    """
     try:
         data = Path(path).read_bytes()
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {cause}. Give the path of a CSV file.") from None
     try:
-        return decode(data, path, encoding), False
-    except UnknownCodePage as refusal:
-        try:
-            return decode(data, path, "cp1252"), True
-        except InputError:
-            raise refusal from None
+        return decode(data, path, encoding), None
+    except UnknownCodePage as doubt:
+        return decode(data, path, "latin-1"), doubt
 
 
 def _in_memory(source: Any) -> tuple[list[str], list[Any]]:

@@ -61,11 +61,11 @@ def text_table(columns: Columns, *, digits: int = 4) -> str:
     """Return aligned lines for a terminal."""
     rows = [[printable(_shown(cell, digits)) for cell in row] for row in (columns, *_rows(columns))]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    pads = [str.ljust if side == "left" else str.rjust for side in _alignments(columns)]
-    return "\n".join(
-        "  ".join(pad(*cell) for pad, *cell in zip(pads, row, widths, strict=True)).rstrip()
-        for row in rows
-    )
+    forms = [
+        f"{'<' if side == 'left' else '>'}{width}"
+        for side, width in zip(_alignments(columns), widths, strict=True)
+    ]
+    return "\n".join("  ".join(map(format, row, forms)).rstrip() for row in rows)
 
 
 def printable(text: str) -> str:
