@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from textwrap import fill
 
 from impulsive_ctrl._cli import outputs
 from impulsive_ctrl._cli.certify import certified
@@ -11,7 +12,7 @@ from impulsive_ctrl._design_file.loading import load_design
 from impulsive_ctrl._plots.style import plain
 from impulsive_ctrl._report.pictures import save_picture
 
-_NEXT = """This is an engineering example, not medical advice. To change it and certify it again:
+_NEXT = """To change it and certify it again:
   impulsive-ctrl examples paracetamol
   impulsive-ctrl certify paracetamol.toml --report report.html"""
 
@@ -21,4 +22,5 @@ def run(options: Namespace) -> Outcome:
     source = load_design(FOLDER / "paracetamol.toml")
     outcome = certified(source, source.certify(), paths)
     save_picture(source.simulate().plot(title=plain(source.title)), paths["plot"])
-    return replace(outcome, text=f"{outcome.text}\n\n{_NEXT}")
+    notes = fill(" ".join(source.notes.split()), 96)
+    return replace(outcome, text=f"{outcome.text}\n\n{notes}\n\n{_NEXT}")

@@ -43,7 +43,7 @@ def run(options: Namespace) -> Outcome:
         save_picture(population_plot(source, study), paths["plot"])
     if "report" in paths:
         write_atomically(paths["report"], population_report(source, study, verdict, remarks))
-    data = {
+    data: dict[str, Any] = {
         "verdict": verdict,
         "title": source.title,
         "units": asdict(study._units),

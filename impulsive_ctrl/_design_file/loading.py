@@ -16,12 +16,14 @@ from impulsive_ctrl._design_file.schema import Table
 from impulsive_ctrl._design_file.syntax import read_toml
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._proof.certify import certify_design
+from impulsive_ctrl._proof.scope import require_first_order
 from impulsive_ctrl._simulation.response import ImpulsiveResponse
 from impulsive_ctrl._simulation.simulate import impulsive_response
 from verification.certificates.certificate import Certificate
 from verification.errors import InputError
 
 _MOST_TIMES = 5_000_000
+_ONE_BY_ONE = "Give plain numbers, or certify a table of patients with `impulsive-ctrl population`."
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,8 @@ class DesignFile:
             As from `certify_design`.
         """
         with _naming(self._path):
+            if self.design.plant.parameters:
+                require_first_order(self.design, "A proof over [uncertain]", _ONE_BY_ONE)
             return certify_design(self.design, **self._table("execution"), **self._table("claims"))
 
     def simulate(

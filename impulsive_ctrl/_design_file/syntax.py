@@ -11,6 +11,7 @@ from verification.errors import InputError
 MAX_BYTES = 2**20
 
 _SLIPS = (
+    (r"^```", "Remove the Markdown fences around the text."),
     (r"[\u2018\u2019\u201c\u201d\u201e]", 'Use straight quotes ("), not typographic ones.'),
     (r"[\u2212\u2013\u2014]", "Write a minus sign as a plain hyphen (-)."),
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no separators, as in 0.28."),

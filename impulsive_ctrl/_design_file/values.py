@@ -11,6 +11,9 @@ from verification.errors import InputError
 
 Reader = Callable[[Any, str], Any]
 
+_JOINERS = dict.fromkeys((0x200C, 0x200D))
+"""Invisible, but part of Persian and Indic words and of emoji."""
+
 
 def wrong(value: Any, key: str, wanted: str, hint: str = "") -> InputError:
     shown = json.dumps(value, default=str, ensure_ascii=False)
@@ -59,7 +62,8 @@ def text(value: Any, key: str) -> str:
 
 
 def label(value: Any, key: str) -> str:
-    if not (line := " ".join(text(value, key).split())).isprintable():
+    line = " ".join(text(value, key).split())
+    if not line.translate(_JOINERS).isprintable():
         raise InputError(f"{key} holds a character that cannot be printed: {line!r}. Remove it.")
     return line
 

@@ -32,7 +32,7 @@ def counterexample(source: DesignFile, claim: Claim, witness: Witness) -> list[H
     ]
     times = np.cumsum([0, *witness.intervals[:-1]])
     steps = zip(times, witness.points, witness.doses, witness.intervals, strict=True)
-    rows = [[f"{value:.6g}" for value in step] for step in steps]
+    rows = [[f"{value:.6g}" for value in step] for step in steps if any(step[2:])]
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["..."] * len(header)]
     return [

@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from impulsive_ctrl._design.corridor import CorridorDesign
-from impulsive_ctrl._model.curves import SaturatedAffine
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._report.markup import Html, facts, heading, section, table, tag
 from verification.units import amount
 
-_ROWS = 10
+_STEPS = 12
+"""The most steps between the readings that are shown for one law."""
 
 
 def rule_section(design: CorridorDesign, dose_step: float, warning: str) -> Html:
@@ -62,10 +62,12 @@ def rule_rows(design: CorridorDesign, dose_step: float) -> tuple[list[list[str]]
 
 def _acting_ranges(design: CorridorDesign) -> list[list[float]]:
     """For each law that is not constant, the readings at which it meets its limits."""
+    k1, k2, k3, k4 = design.coefficients
+    laws = (k1, k2, design.interval_limits), (k3, k4, design.dose_limits)
     return [
-        sorted((limit - law.offset) / law.slope for limit in law.limits)
-        for law in (design.controller.dose, design.controller.interval)
-        if isinstance(law, SaturatedAffine) and law.slope and law.limits[0] < law.limits[1]
+        sorted((limit - offset) / slope for limit in limits)
+        for offset, slope, limits in laws
+        if slope and limits[0] < limits[1]
     ]
 
 
@@ -77,7 +79,7 @@ def _round_readings(design: CorridorDesign, ranges: list[list[float]]) -> set[fl
     met = met[np.isfinite(met)]
     readings = set()
     for first, last in ranges:
-        locator = MaxNLocator(_ROWS // len(ranges) + 2, steps=[1, 2, 5, 10])
+        locator = MaxNLocator(_STEPS, steps=[1, 2, 5, 10])
         ticks = np.array(locator.tick_values(max(met.min(), first), min(met.max(), last)))
         apart = np.abs(ticks - centre) > 1e-6 * (ticks[1] - ticks[0])
         readings |= {float(f"{tick:.14g}") + 0.0 for tick in ticks[apart]}

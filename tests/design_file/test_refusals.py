@@ -104,3 +104,11 @@ def test_any_value_opens_or_is_refused(tmp_path_factory, index, value):
         assert ic.load_design(path).design.cycle.period > 0
     except ic.InputError as error:
         assert "mine.toml" in str(error)
+
+
+def test_a_higher_order_proof_over_patients_names_the_way_out(tmp_path):
+    (tmp_path / "mine.toml").write_text(
+        GOOD.replace("bioavailability = 1", "effect_rate = 9"), "utf-8"
+    )
+    with pytest.raises(ic.InputError, match="impulsive-ctrl population"):
+        ic.load_design(tmp_path / "mine.toml").certify()

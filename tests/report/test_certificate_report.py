@@ -94,7 +94,7 @@ def test_the_rule_table_agrees_with_the_formulas(k2, k4, step):
     design = loops.paracetamol().with_slopes(k2, k4)
     k1, _, k3, _ = design.coefficients
     rows, marked = rule_rows(design, step)
-    assert len(rows) < 25 and float(rows[marked][2]) == pytest.approx(2.4755, abs=1e-3)
+    assert len(rows) < 30 and float(rows[marked][2]) == pytest.approx(2.4755, abs=1e-3)
     for name, dose, wait in rows[:marked] + rows[marked + 1 :]:
         reading, _, beyond = name.partition(" or ")
         for y in (float(reading), float(reading) + {"": 0, "less": -99, "more": 99}[beyond]):
