@@ -39,6 +39,7 @@ def plot_population(
         fixed = scale * columns["fixed_" + name]
         lines.append(drawn + _shares(panel, fixed, color=GUIDE, ls="--", label=plain(fixed_label)))
         panel.set(xlabel=label, ylabel="Patients at or below [%]")
+        panel.locator_params(axis="x", nbins=5)
     if len(axes) > 1:
         axes[1].legend(fontsize="small", loc="upper left")
     return finish(axes, lines, title)

@@ -77,12 +77,18 @@ def _modes(a: Array, b: Array, c: Array) -> tuple[Any, Array, Array]:
 
 
 class _FirstOrder(Flows):
-    """The logarithm of the output falls at a constant rate, so its fall measures time."""
+    """The logarithm of the output falls at a constant rate, so its fall measures time.
+
+    A logarithm costs as much as the rest of a step. So the factors by which the output falls
+    within the corridor are multiplied, for as many steps as their product cannot overflow.
+    """
 
     def __init__(self, pole: Array, gain: Array, corridor: Corridor) -> None:
-        self._pole, self._gain = pole, gain
+        self._pole, self._gain, self._corridor = pole, gain, corridor
         self.output, self._peak, self._fall = np.zeros((3, len(pole)))
-        self._levels = corridor and [math.log(z) if z > 0 else -1e300 for z in corridor]
+        self._factor, self._steps = np.ones(len(pole)), 0
+        self._logs = [math.log(z) if z > 0 else -1e300 for z in corridor or (0, 0)]
+        self._room = 700 // max(self._logs[1] - self._logs[0], 1) if min(corridor or [0]) > 0 else 0
 
     def advance(self, doses: Any, waits: Any) -> None:
         peak = np.multiply(self._gain, doses, out=self._peak)
@@ -90,14 +96,20 @@ class _FirstOrder(Flows):
         change = self._pole * waits
         np.exp(change, out=self.output)
         self.output *= peak
-        if self._levels:
+        if self._corridor is None:
+            return
+        if not self._room:
             top = np.log(peak)
-            change += top
-            top.clip(*self._levels, out=top)
-            top -= change.clip(*self._levels, out=change)
-            self._fall += top
+            self._fall += top.clip(*self._logs) - (top + change).clip(*self._logs)
+            return
+        self._factor *= peak.clip(*self._corridor) / self.output.clip(*self._corridor)
+        self._steps += 1
+        if self._steps >= self._room:
+            self.time_inside()
 
     def time_inside(self) -> Array:
+        self._fall += np.log(self._factor)
+        self._factor[:], self._steps = 1.0, 0
         return np.asarray(self._fall / -self._pole)
 
     def last_range(self) -> tuple[Array, Array]:

@@ -62,7 +62,9 @@ def read_table(
     if table.labels is not None:
         for position, text in enumerate(table.labels):
             if isinstance(text, str) and text.rstrip(":").casefold() in _SUMMARIES:
-                table.faults[position] = ["its id marks a summary of the table, not a patient"]
+                table.faults[position] = [
+                    "its id marks a summary row; if it is a patient, rename it"
+                ]
     return table
 
 

@@ -82,6 +82,12 @@ def test_a_corridor_from_zero_holds_an_output_that_underflows():
     assert table["fraction_in_corridor"] == pytest.approx(np.ones(4))
 
 
+def test_a_long_course_through_a_wide_corridor_does_not_overflow():
+    loop = ic.ImpulsiveLoop(PLANTS["first order"], ic.PulseModulator(1, 1000))
+    result = ic.simulate_population(loop, {"p": [1], "q": [1]}, doses=500, corridor=(1e-30, 2))
+    assert result.table()["time_in_corridor"] == pytest.approx([500 * math.log(1e30) / 0.3])
+
+
 def test_all_bad_rows_are_reported_at_once(tmp_path):
     rows = ["a,0.28,42,10", "b,-0.1,42,10", "c,0.28,0,10", "", "d,0.28,42,-99", "e,0.28,,10"]
     (path := tmp_path / "a.csv").write_text("\n".join(["id,k,V,EC50", *rows]))

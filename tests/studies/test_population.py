@@ -145,7 +145,7 @@ def test_a_dask_cluster_gives_the_same_table(design, study):
         distributed.Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):
-        remote = ic.population_study(design, TABLE, n_jobs=-1, **OPTIONS)
+        remote = ic.population_study(design, TABLE, n_jobs=-1, progress=False, **OPTIONS)
         assert cluster.scheduler.n_tasks > 0
     pd.testing.assert_frame_equal(remote.to_pandas(), study.to_pandas())
 

@@ -109,7 +109,7 @@ def test_bad_rows_are_kept_with_their_line_numbers(read):
         7: "it has 5 cells, but the header has 4; put quotes around a decimal comma, or separate "
         "cells by semicolons",
         8: "k is '1e999', which is not finite V is '1_0', which is not a number",
-        10: "its id marks a summary of the table, not a patient",
+        10: "its id marks a summary row; if it is a patient, rename it",
     }
     assert len(table.rows) == 6
 
