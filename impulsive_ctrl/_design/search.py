@@ -11,12 +11,13 @@ from impulsive_ctrl._design.corridor import CorridorDesign
 from impulsive_ctrl._design.slope_request import OpenBounds, rate_bound, region_of, require_design
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.validate import Array
+from impulsive_ctrl._proof.bounds import ultimate_bounds
 from impulsive_ctrl._proof.scope import problem_of, require_first_order
 from verification.certificates.certificate import Certificate
 from verification.errors import InputError
 from verification.slopes import any_order, first_order
 from verification.slopes.outcome import OBJECTIVES
-from verification.units import rounded, span
+from verification.units import amount, rounded, span
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +60,10 @@ class SlopeSearch:
     def _rows(self) -> list[tuple[str, str]]:
         plant, (_, k2, _, k4) = self.design.plant, self.design.coefficients
         whom = ", for every patient" if plant.parameters else ""
-        where = "from every start" if self.rate_kind == "global" else "at the cycle"
+        where = "at the cycle"
+        if self.rate_kind == "global":
+            top = rounded(ultimate_bounds(self.design, method="limits")[1], up=False)
+            where = f"for outputs up to {amount(top, plant._units.output)}"
         laws = [row for row in display._rows(self.design) if row[0] in ("interval", "dose")]
         return [
             ("objective", self.objective.replace("_", " ")),

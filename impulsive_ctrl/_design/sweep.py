@@ -40,7 +40,7 @@ class SlopeMap:
     locally_stable : ndarray of bool
         Where the nominal patient's cycle is stable, in floats.
     by_lemmas : ndarray of bool
-        Where Lemma 1 or Lemma 2 alone proves convergence. They hold in first order only.
+        Where Lemma 1 holds, or the bounds of Lemma 2 meet. Both are for first order only.
 
     Examples
     --------

@@ -104,7 +104,12 @@ def _draw_quadrant(panel: Axes, plane: Plane, view: Array) -> None:
     (left, right), (bottom, top) = np.clip(negative_feedback(plane).box, view[:, :1], view[:, 1:])
     if plane.sensitivity and left < right and bottom < top:
         quadrant = Rectangle(
-            (left, bottom), right - left, top - bottom, fill=False, hatch="..", edgecolor="0.4"
+            (left, bottom),
+            right - left,
+            top - bottom,
+            fill=False,
+            hatch="\\\\",
+            edgecolor=(0, 0, 0, 0.4),
         )
         quadrant.set_label("negative feedback")
         panel.add_patch(quadrant)

@@ -81,7 +81,8 @@ class Region:
     @property
     def horizon(self) -> float:
         """It moves out if the bounds demand steep slopes."""
-        return HORIZON * max(1.0, np.abs(np.clip(0, *self.box) * self.plane.per_slope).max())
+        least = np.abs(np.clip(0, *self.box) * self.plane.per_slope)
+        return HORIZON * max(1.0, float(least.max()))
 
     @cached_property
     def searched(self) -> Polygon:

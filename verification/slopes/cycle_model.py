@@ -1,7 +1,7 @@
 """Each sampled patient's 1-cycle in floats: its multiplier, its band, and whether it has rivals.
 
 With ``z*`` the trough, there is no other orbit of period 1 or 2 exactly when the ratio
-``(Q(Q(z)) - z*) / (z - z*)`` stays below 1. Keeping it below a lower ceiling leaves the prover room.
+``(Q(Q(z)) - z*) / (z - z*)`` stays below 1. A lower ceiling leaves the prover room.
 """
 
 from collections.abc import Sequence

@@ -6,6 +6,8 @@ cut. If the proof fails with nothing new to show, the next round leaves wider ma
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -28,6 +30,8 @@ from verification.slopes.rate_model import RateModel
 
 _CEILINGS = (0.95, 0.85, 0.7, 0.5)
 """On the ratio that shows rival orbits, for each level of caution."""
+_PATIENTS_NEED = 0.15
+"""A proof over a box of patients is slow near a bifurcation, so its ceilings are this much lower."""
 _MOST_ROUNDS = 9
 
 
@@ -48,31 +52,18 @@ def search(region: Region, aim: Aim) -> Proved:
     run = _Search(region.plane)
     if found := run.best(region, aim):
         return found
-    # The margins can hide a rate that is only just within reach, so try the fastest slopes too.
-    wanted = {
-        "global": (aim.global_rate or 1.0) if aim.contracts else None,
-        "local": aim.local_rate,
-    }
+    wanted = {"local": aim.local_rate, "global": aim.global_rate or float(aim.contracts)}
     for kind, most in wanted.items():
-        if most is None:
+        if not most:
             continue
+        # The margins can hide a rate that is only just within reach, so try the fastest slopes.
         fastest = Aim(f"{kind}_rate", local_rate=aim.local_rate if kind == "global" else None)
-        found = run.best(region, fastest)
-        if found and found.meets(aim.global_rate, aim.local_rate):
-            if found.global_rate is not None or not aim.contracts:
-                return found
-            continue
-        estimate = run.estimate(region, fastest)
-        best = (found and (found.global_rate if kind == "global" else found.local_rate)) or estimate
-        if best > most and math.isfinite(best):
-            level = min(most, estimate) if estimate <= most else most
-            raise too_slow(
-                region,
-                kind,
-                most,
-                best,
-                lambda r, a=fastest, t=most - level: run.estimate(r, a) + t,
-            )
+        found = None if fastest == aim else run.best(region, fastest)
+        if found and found.meets(wanted["global"] or None, aim.local_rate):
+            return found
+        if most < (estimate := run.estimate(fastest, region)) < math.inf:
+            proved = found and (found.global_rate if kind == "global" else found.local_rate)
+            raise too_slow(region, kind, most, proved or estimate, partial(run.estimate, fastest))
     raise unproved(run.obstacle)
 
 
@@ -82,30 +73,33 @@ class _Search:
         patients = [[side.lo for side in patient] for patient in sample_patients(laws.loop)]
         self._plane, self._uncertain = plane, len(patients) > 1
         self._rates = RateModel(plane, contraction_domain(laws).hi, patients)
-        self._cycles = CycleModel(plane, patients)
+        # A multiplier often peaks on an edge of the box, so a small box is sampled there too.
+        levels = [sorted({side.lo, side.mid, side.hi}) for side in laws.loop.patients]
+        self._cycles = CycleModel(plane, [*product(*levels)] if len(levels) <= 3 else patients)
         self._smallest = 0.03 / min(max(self._rates.steepest, 1), 1e3)
         self.obstacle = "In floats, all that were tried have a rival orbit or are close to one."
 
-    def estimate(self, region: Region, aim: Aim) -> float:
-        """Return the best cost in floats."""
+    def estimate(self, aim: Aim, region: Region) -> float:
+        """Return the best rate that a proof can be expected to give."""
         proposal = self._propose(region, aim, 0)
-        return proposal[1] if proposal else math.inf
+        return proposal[1] + self._slack(proposal[1]) if proposal else math.inf
 
     def best(self, region: Region, aim: Aim) -> Proved | None:
         """Return the best slopes that are proved to meet the aim, if any are."""
         kept: list[Proved] = []
-        caution = 0
+        caution, last = 0, np.full(2, np.inf)
         for _ in range(_MOST_ROUNDS):
             if caution == len(_CEILINGS) or not (proposal := self._propose(region, aim, caution)):
                 break
             point, cost = proposal
             if aim.objective == "global_rate" and cost >= 1:
                 break
-            if found := self._prove(region, aim, point):
+            repeated, last = np.allclose(point, last, rtol=1e-7, atol=0), point
+            if not repeated and (found := self._prove(region, aim, point)):
                 kept.append(found)
                 if self._cost(found, aim) <= cost + self._slack(cost) * 3:
                     return min(kept, key=lambda proved: self._cost(proved, aim))
-            caution += not (aim.contracts and self._cut(region, point))
+            caution += repeated or not (aim.contracts and self._cut(region, point))
         if found := self._prove(region, aim, region.searched.gentlest):
             kept.append(found)
         return min(kept, key=lambda proved: self._cost(proved, aim), default=None)
@@ -131,7 +125,7 @@ class _Search:
             margin = 5e-3 * widen if self._uncertain else 2e-5 * widen**2
             cells = Cells(plane.room, self._rates.reach, margin)
         else:
-            limits.append((self._cycles.return_ratios, self._ceiling(region, caution)))
+            limits.append((self._cycles.return_ratios, self._ceiling(caution)))
         if most := aim.global_rate:
             limits.append((self._rates.terms, most - widen * self._slack(most)))
         if (most := aim.local_rate) and self._uncertain:
@@ -157,10 +151,11 @@ class _Search:
                 return tie[0], least
         return optimise(goal, narrower, self._smallest)
 
-    def _ceiling(self, region: Region, caution: int) -> float:
+    def _ceiling(self, caution: int) -> float:
         """A slow plant has a ratio near 1 even with no feedback, and that must stay allowed."""
         unaided = float(self._cycles.return_ratios(np.zeros((1, 2)), True).max())
-        return max(_CEILINGS[caution], 1 - (1 - unaided) * (1 + caution) / 5)
+        ceiling = _CEILINGS[caution] - _PATIENTS_NEED * self._uncertain
+        return max(ceiling, 1 - (1 - unaided) * (3 + caution) / 7)
 
     def _prove(self, region: Region, aim: Aim, point: Array) -> Proved | None:
         k2, k4 = region.slopes(point).tolist()

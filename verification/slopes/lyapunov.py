@@ -42,7 +42,7 @@ class Candidate:
 def with_norm(plane: Plane, point: Array, rate: float) -> Candidate | None:
     """Return the point with a norm from the Lyapunov equation at this rate."""
     basis = working_basis(plane.open_loop.plant.nominal()[0])
-    working = Candidate(point, np.linalg.inv(basis))
+    working = Candidate(point, np.asarray(np.linalg.inv(basis), dtype=float))
     jacobian = working.seen(plane.jacobians(point)).mean(axis=0)
     try:
         return Candidate(point, map_factor(jacobian, rate) @ working.factor)

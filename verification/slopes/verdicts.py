@@ -32,6 +32,10 @@ def judge(problem: Problem) -> tuple[Verdict, bool]:
 
 
 def _by_lemma(laws: Laws) -> bool:
+    """Lemma 2 counts where its two sequences meet, as the paper's corollary asks."""
     if contracts(laws.loop, contraction_domain(laws)).bound < 1:
         return True
-    return monotone.negative_feedback(laws) is None and monotone.iterate(laws, stall=0.98).converges
+    if monotone.negative_feedback(laws) is not None:
+        return False
+    run = monotone.iterate(laws)
+    return run.closed and run.converges

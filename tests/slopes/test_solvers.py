@@ -1,0 +1,63 @@
+"""Whatever the solvers do, a design that is returned is proved."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import impulsive_ctrl as ic
+from tests.loops import blockade_design, paper_design
+
+DESIGNS = pytest.mark.parametrize("design", [paper_design, blockade_design])
+SOLVE = cp.Problem.solve
+
+
+def assert_sound(found):
+    assert found.certificate.verdict == "proved" and ic.certify_design(found.design)
+    assert found.design.cycle.spectral_radius <= found.rate < 1
+
+
+def fail(problem, **options):
+    raise cp.SolverError("out of order")
+
+
+@DESIGNS
+def test_the_second_solver_takes_over(monkeypatch, recwarn, design):
+    expected, used = ic.search_slopes(design()).rate, []
+
+    def solve(problem, **options):
+        used.append(options["solver"])
+        return (fail if options["solver"] == "CLARABEL" else SOLVE)(problem, **options)
+
+    monkeypatch.setattr(cp.Problem, "solve", solve)
+    found = ic.search_slopes(design())
+    assert_sound(found)
+    assert "SCS" in used and not recwarn and found.rate == pytest.approx(expected, abs=2e-3)
+
+
+@DESIGNS
+def test_solvers_that_all_fail(monkeypatch, design):
+    monkeypatch.setattr(cp.Problem, "solve", fail)
+    with pytest.warns(RuntimeWarning, match="CLARABEL failed and SCS failed"):
+        assert_sound(ic.search_slopes(design()))
+
+
+@DESIGNS
+def test_solvers_that_are_inaccurate(monkeypatch, design):
+    monkeypatch.setattr(cp.Problem, "status", cp.OPTIMAL_INACCURATE)
+    with pytest.warns(RuntimeWarning, match="optimal_inaccurate"):
+        assert_sound(ic.search_slopes(design()))
+
+
+@DESIGNS
+def test_solvers_that_are_confidently_wrong(monkeypatch, design):
+    rng = np.random.default_rng(0)
+
+    def solve(problem, **options):
+        SOLVE(problem, **options)
+        for variable in problem.variables():
+            variable.value = variable.project(rng.normal(0, 50, variable.shape))
+
+    monkeypatch.setattr(cp.Problem, "solve", solve)
+    found = ic.search_slopes(design(), negative_feedback=True)
+    assert_sound(found)
+    assert found.design.coefficients.k2 <= 0 <= found.design.coefficients.k4
