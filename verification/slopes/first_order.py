@@ -31,7 +31,7 @@ from verification.slopes.rate_model import RateModel
 _CEILINGS = (0.95, 0.85, 0.7, 0.5)
 """On the ratio that shows rival orbits, for each level of caution."""
 _PATIENTS_NEED = 0.15
-"""A proof over a box of patients is slow near a bifurcation, so its ceilings are this much lower."""
+"""A proof over a box of patients is slow near a bifurcation, so its ceilings drop by this."""
 _MOST_ROUNDS = 9
 
 
