@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -76,6 +76,14 @@ class _BuiltIn(Curve):
 
     def __hash__(self) -> int:
         return hash(self._graph)
+
+    def _at(self, values: Mapping[str, float]) -> Curve:
+        changes: dict[str, Any] = {}
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), Symbol):
+                (graph,) = fix_parameters([value._node], values)
+                changes[field.name] = graph.value if graph.op == "const" else Symbol(graph)
+        return replace(self, **changes) if changes else self
 
     def _set(self, graph: Node) -> None:
         object.__setattr__(self, "_graph", graph)

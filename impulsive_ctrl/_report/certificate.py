@@ -25,7 +25,7 @@ _WARNINGS = {
 
 
 def certificate_report(source: DesignFile, certificate: Certificate) -> bytes:
-    verdict, parts = str(certificate.verdict), dict(text._sections(certificate))
+    verdict, parts = str(certificate.verdict), dict(text.sections(certificate))
     design = source.design
     low, high = design.corridor
     aim = f"an output from {low:g} to {amount(high, design.plant._units.output)}."
