@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import expm
 
 import impulsive_ctrl as ic
+from tests.loops import PAIN
 
 
 def log_uniform(rng, lo, hi):
@@ -26,6 +27,17 @@ def compartment_model(rng, order):
         "absorption_rate": rate * log_uniform(rng, 0.7, 20) if "depot" in parts else None,
         "effect_rate": rate * log_uniform(rng, 0.7, 20) if "effect" in parts else None,
     }
+
+
+def designed(sys, measurement=PAIN, corridor=(10, 20), **slopes):
+    """A design whose limits lie a factor of 3 on each side of its cycle."""
+    plant = ic.ImpulsivePlant(sys, measurement)
+    wide = {"dose_limits": (1e-30, 1e30), "interval_limits": (1e-30, 1e30)}
+    cycle = ic.design_corridor(plant, corridor, dose_slope=0, interval_slope=0, **wide).cycle
+    doses, intervals = ((value / 3, value * 3) for value in (cycle.dose, cycle.period))
+    return ic.design_corridor(
+        plant, corridor, dose_limits=doses, interval_limits=intervals, **slopes
+    )
 
 
 def compartment_design(seed):

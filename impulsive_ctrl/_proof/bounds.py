@@ -15,6 +15,8 @@ from verification.first_order.contraction import slope_range
 from verification.first_order.limits import contraction_domain, limit_bounds
 from verification.intervals.arithmetic import Bounds, Interval
 from verification.loop import EnclosedLoop
+from verification.safety.long_run import first_order_trap
+from verification.safety.patients import EFFORTS
 
 
 def derivative_bounds(loop: ImpulsiveLoop, *, domain: Bounds | None = None) -> Bounds:
@@ -110,6 +112,8 @@ def _tightest(loop: ImpulsiveLoop) -> Bounds:
         raise NotProvedError(certificate.claims[0].reason)
     if problem.order == 1:
         found.append(limit_bounds(laws := exact_laws(loop)))
+        if not (certificate or problem.parameters):
+            found.append(first_order_trap(laws, False, (), EFFORTS[-1]).output)
         if monotone.negative_feedback(laws) is None:
             found.append(monotone.iterate(laws).output)
     return max(lo for lo, _ in found), min(hi for _, hi in found)

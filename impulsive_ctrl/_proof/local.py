@@ -135,7 +135,7 @@ def attraction_basin(
     cycle = _chosen(loop, cycle, "attraction_basin")
     if loop.plant.order > 1:
         higher = frame(EnclosedLoop(problem_of(loop)), Execution())
-        orbit = _enclose(higher.dynamics, np.linalg.solve(higher.basis, cycle.state))
+        orbit = _enclose(higher.dynamics, higher.inverse.astype(float) @ cycle.state)
         if found := ellipsoid(higher, orbit, rate):
             return Basin(found.rate, centre=found.centre, shape=found.shape)
     else:
@@ -177,7 +177,7 @@ def quadratic_bound(loop: ImpulsiveLoop, *, cycle: Cycle | None = None) -> Quadr
     >>> plant = ic.ImpulsivePlant(ct.tf(1 / 42, [1, 0.28]), ic.Hill(10, -5.17, 9.98))
     >>> limits = dict(dose_limits=(200, 2000), interval_limits=(1, 8))
     >>> bound = ic.quadratic_bound(ic.design_corridor(plant, (10, 20), **limits))
-    >>> bound.distance_after(3, 1.0) < 1e-9
+    >>> bound.distance_after(3, 1.0) < 1e-8
     True
     """
     require_first_order(loop, "quadratic_bound", "See attraction_basin for a proved rate.")

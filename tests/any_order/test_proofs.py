@@ -7,19 +7,9 @@ import pytest
 import impulsive_ctrl as ic
 from tests.loops import PAIN, blockade_design, blockade_loop, goodwin_loop
 from tests.oracles import fullest_window
-from tests.random_loops import compartment_design, late_outputs
+from tests.random_loops import compartment_design, designed, late_outputs
 
 S = ct.tf("s")
-
-
-def designed(sys, measurement=PAIN, corridor=(10, 20), **slopes):
-    plant = ic.ImpulsivePlant(sys, measurement)
-    wide = {"dose_limits": (1e-30, 1e30), "interval_limits": (1e-30, 1e30)}
-    cycle = ic.design_corridor(plant, corridor, dose_slope=0, interval_slope=0, **wide).cycle
-    doses, intervals = ((value / 3, value * 3) for value in (cycle.dose, cycle.period))
-    return ic.design_corridor(
-        plant, corridor, dose_limits=doses, interval_limits=intervals, **slopes
-    )
 
 
 @pytest.mark.parametrize(

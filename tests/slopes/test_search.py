@@ -52,8 +52,6 @@ def test_deadbeat_matches_brute_force_or_is_infeasible(random_case, seed):
 
 def test_a_hill_exponent_that_is_no_whole_number(random_case):
     case = replace(random_case(4), gamma=1.5)
-    if ic.derivative_bounds(case.design())[0] < -1:
-        pytest.xfail("The enclosure of Q' is unbounded at the single point z = 0.")
     found = ic.search_slopes(case.design(), deadbeat=True)
     assert found.rate <= 1.02 * case.brute_force(deadbeat=True)
 

@@ -75,14 +75,14 @@ def converges(frame: Frame) -> Convergence:
         return _refuted(dynamics, rivals, cover, (local,))
     finding = (
         f"After {len(layers)} rounds the cover still spans the pre-dose outputs "
-        f"{span(cover.layers[-1].outputs.endpoints, unit)}, and its budget is spent. No rival orbit was "
-        "found. Try gentler slopes, tighter limits or a model with fewer states."
+        f"{span(cover.layers[-1].outputs.endpoints, unit)}, and its budget is spent. No rival "
+        "orbit was found. Try gentler slopes, tighter limits or a model with fewer states."
     )
     criteria = (local, Criterion("shrinking_cover", Verdict.UNDECIDED, finding))
     return Convergence(Verdict.UNDECIDED, finding, criteria, shrinking=cover)
 
 
-def starts_in(dynamics: Dynamics, layer: Layer, count: int = 9) -> list[Array]:
+def starts_in(dynamics: Dynamics, layer: Layer, count: int = 49) -> list[Array]:
     """Return states spread over the layer, from which to look for orbits."""
     boxes = [box for _, box in layer.patches(dynamics.c).values()]
     return list(midpoints(boxes)[np.unique(np.linspace(0, len(boxes) - 1, count).astype(int))])

@@ -7,6 +7,7 @@ order, for then a multiplier lies outside the unit circle.
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 from scipy.optimize import brentq
@@ -58,17 +59,21 @@ def rivals(dynamics: Dynamics, cycles: Sequence[Orbit], starts: Sequence[Array])
         if differs(cycles[0], pre_dose_output(dynamics, other)):
             return [other, cycles[0]]
     sketch = Sketch(dynamics)
-    for start in starts:
-        for state, errors in sketch.periodic_orbits(start, EXACT):
-            z = sketch.output(state)
-            if any(math.isclose(z, pre_dose_output(dynamics, c).mid, rel_tol=1e-7) for c in cycles):
-                continue
-            if (orbit := verify_periodic(dynamics, state, errors)) is None:
-                continue
-            if differs(orbit, orbit.steps[0].output):
-                return [orbit]
-            if cycles and differs(orbit, pre_dose_output(dynamics, cycles[0])):
-                return [orbit, cycles[0]]
+    # A simulation finds the orbits that attract, and Newton's method the short ones that repel.
+    attracting = (orbit for x in starts[::6] for orbit in sketch.periodic_orbits(x, EXACT))
+    short = ((sketch.polish(x, EXACT * n), EXACT * n) for n in (2, 1, 3) for x in starts)
+    for state, errors in chain(attracting, short):
+        if state is None:
+            continue
+        z = sketch.output(state)
+        if any(math.isclose(z, pre_dose_output(dynamics, c).mid, rel_tol=1e-7) for c in cycles):
+            continue
+        if (orbit := verify_periodic(dynamics, state, errors)) is None:
+            continue
+        if differs(orbit, orbit.steps[0].output):
+            return [orbit]
+        if cycles and differs(orbit, pre_dose_output(dynamics, cycles[0])):
+            return [orbit, cycles[0]]
     return []
 
 

@@ -111,11 +111,11 @@ def _safety_claim(setting: Setting, request: Request, name: str, found: SafetyEv
         bounds = min(lo for lo, _ in outputs), max(hi for _, hi in outputs)
         reason = f"The output is proved to stay within {span(bounds, units.output)}."
     else:
-        totals = [t.fullest for t in tubes] or [t.fullest(claim.window) for t in traps]
-        reason = "The window holds too many doses to search; use a shorter one."
-        if None not in totals:
-            most = rounded(float(max(total or 0 for total in totals)), up=True)
-            reason = f"A window is proved to hold at most {amount(most, units.dose)}."
+        windows = [t.fullest for t in tubes if t.fullest] or [t.fullest(claim) for t in traps]
+        most = rounded(float(max(windows).total), up=True)
+        reason = f"A window is proved to hold at most {amount(most, units.dose)}."
+        if math.isinf(most):
+            reason = "The window holds too many doses to search; use a shorter one."
     if tubes or all(trap.meets(claim) for trap in traps):
         return Claim(name, words, Verdict.PROVED, reason)
     return Claim(name, words, Verdict.UNDECIDED, f"{reason} {_TOO_CLOSE}")

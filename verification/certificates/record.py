@@ -14,7 +14,7 @@ from verification.intervals.cover import Cover
 from verification.orbits.breaches import Breach
 from verification.problem import Array, Problem
 from verification.safety.from_start import Tube
-from verification.safety.long_run import Trap
+from verification.safety.long_run import TrapEvidence
 
 SafetyEvidence = Breach | tuple[Cover, tuple[Tube, ...]] | None
 """A counterexample, or a tube for each box of patients. Long-run claims rest on the traps."""
@@ -33,7 +33,7 @@ class Record:
     chain: tuple[float, ...] | None = None
     convergence: Convergence | None = None
     patients: Cover = ()
-    traps: tuple[Trap, ...] = ()
+    traps: tuple[TrapEvidence, ...] = ()
     safety: Mapping[str, SafetyEvidence] = field(default_factory=dict)
 
     @staticmethod
@@ -51,6 +51,6 @@ class Record:
             chain=frame.chain if frame else None,
             convergence=setting.convergence,
             patients=setting.traps.cover,
-            traps=tuple(setting.traps.in_order()),
+            traps=tuple([trap.evidence() for trap in setting.traps.in_order()]),
             safety=safety,
         )

@@ -28,6 +28,8 @@ _STARTS = {
     "reachable": "every state that non-negative doses can reach from rest",
 }
 _COLOURS = {"proved": "#1a7f37", "refuted": "#cf222e", "undecided": "#9a6700"}
+_BADGE = ' style="color:white;background:{};padding:1px 6px;border-radius:4px"'
+_HEADING = "text-align:left;font-size:115%;padding-top:0.8em;border-bottom:1px solid gray"
 
 Section = tuple[str, list[tuple[str, str]]]
 
@@ -47,9 +49,7 @@ def assumptions(record: Record) -> tuple[str, ...]:
     ]
     lines = [
         f"Starts: {starts}.",
-        f"Patients: every one with {', '.join(ranges)}."
-        if ranges
-        else "Patients: the model as given, exactly.",
+        f"Model: every one with {', '.join(ranges)}." if ranges else "Model: exactly as given.",
         f"Execution: {', '.join(errors) or 'exact readings, doses and times'}.",
     ]
     if start := record.request.start:
@@ -73,7 +73,7 @@ def _about(bounds: Bounds, unit: str) -> str:
     return amount(lo + (hi - lo) / 2, unit) if hi - lo <= 1e-8 * abs(hi) else span(bounds, unit)
 
 
-def _sections(certificate: Certificate) -> list[Section]:
+def sections(certificate: Certificate) -> list[Section]:
     units, results = certificate._record.problem.units, []
     if cycle := certificate.cycle:
         dose, period = _about(cycle.dose, units.dose), _about(cycle.period, units.time)
@@ -84,18 +84,18 @@ def _sections(certificate: Certificate) -> list[Section]:
     bounds = span(certificate.ultimate_bounds, units.output) if bounded else "no bounds are proved"
     results.append(("Long-run output", f"{bounds}."))
     heads = [line.partition(": ") for line in certificate.assumptions]
-    sections: list[Section] = [
+    found: list[Section] = [
         ("Claims", [(c.verdict, f"{c.statement} {c.reason}") for c in certificate.claims]),
         ("Results", results),
-        ("Criteria", [(_CRITERIA[c.name], c.finding) for c in certificate.criteria]),
         ("Covers", [(head, rest) for head, _, rest in heads]),
+        ("Criteria", [(_CRITERIA[c.name], c.finding) for c in certificate.criteria]),
     ]
-    return [section for section in sections if section[1]]
+    return [section for section in found if section[1]]
 
 
 def plain(certificate: Certificate) -> str:
     lines = [f"Verdict: {certificate.verdict}"]
-    for title, rows in _sections(certificate):
+    for title, rows in sections(certificate):
         lines += ["", title]
         lines += [
             fill(
@@ -112,12 +112,12 @@ def plain(certificate: Certificate) -> str:
 
 def html(certificate: Certificate) -> str:
     def label(head: str) -> str:
-        colour = f' style="color:{_COLOURS[head]}"' if head in _COLOURS else ""
+        colour = _BADGE.format(_COLOURS[head]) if head in _COLOURS else ""
         return f"<strong{colour}>{escape(head)}</strong>"
 
-    cell = '<td style="text-align:left;vertical-align:top">'
+    cell = '<td style="text-align:left;vertical-align:top;padding:3px 1em 3px 0">'
     parts = [f"<p>Verdict: {label(certificate.verdict)}</p><table>"]
-    for title, rows in _sections(certificate):
-        parts.append(f'<tr><th colspan="2" style="text-align:left">{title}</th></tr>')
+    for title, rows in sections(certificate):
+        parts.append(f'<tr><th colspan="2" style="{_HEADING}">{title}</th></tr>')
         parts += [f"<tr>{cell}{label(h)}</td>{cell}{escape(body)}</td></tr>" for h, body in rows]
     return f"<div>{''.join(parts)}</table></div>"

@@ -33,6 +33,8 @@ def witness(
         window = [(time, step.dose.mid) for time, step in zip(times, given, strict=True)]
     if orbit.box is None and start and (start.trough or not start.loading_dose):
         errors = errors[1:] or errors  # the opening took no reading
+    if steps[0].dose.hi == steps[0].wait.hi == 0:
+        steps, outputs = steps[1:], outputs[1:]  # feedback began at once, with nothing before it
     return Witness(
         points=tuple([z.mid for z in outputs]),
         enclosures=tuple([_padded(z) for z in outputs]),
@@ -64,7 +66,7 @@ def breach_words(claim: Safety, breach: Breach, found: Witness, units: Units) ->
         where += ", with errors inside their bounds,"
     if isinstance(claim, Within):
         side = "falls" if breach.value.hi < claim.bounds[0] else "rises"
-        time = sum(found.intervals[: breach.first]) + breach.delay
+        time = sum(step.wait.mid for step in breach.orbit.steps[: breach.first]) + breach.delay
         when = "" if found.periodic else f" at time {amount(time, units.time)}"
         digits = 6 if all(abs(breach.value.mid - b) > 1e-5 * abs(b) for b in claim.bounds) else 14
         event = f"the output {side} to {amount(breach.value.mid, units.output, digits)}{when}."

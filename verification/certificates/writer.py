@@ -20,7 +20,8 @@ from verification.intervals.matrices import Matrix, midpoints
 from verification.orbits.breaches import Breach, Within
 from verification.orbits.periodic import Orbit
 from verification.reach.layers import Layer
-from verification.safety.long_run import Trap
+from verification.safety.from_start import Tube
+from verification.safety.long_run import TrapEvidence
 
 if TYPE_CHECKING:
     from verification.certificates.certificate import Certificate
@@ -115,11 +116,7 @@ def _evidence(record: Record) -> Json | None:
             place = {"first": item.first, "delay": item.delay, "count": item.count}
             evidence[name] = {"orbit": _orbit(item.orbit), **place}
         elif item:
-            tubes = [
-                {"layers": [*map(_layer, t.layers)], "pieces": t.pieces, "quantum": t.quantum}
-                for t in item[1]
-            ]
-            evidence[name] = {"patients": item[0], "tubes": tubes}
+            evidence[name] = {"patients": item[0], "tubes": [*map(_tube, item[1])]}
     return evidence
 
 
@@ -133,13 +130,18 @@ def _shrinking(proof: Shrinking) -> Json:
     }
 
 
-def _trap(trap: Trap) -> Json:
+def _trap(trap: TrapEvidence) -> Json:
     return {
-        "layer": _layer(trap.stage.layer),
+        "layer": _layer(trap.layer),
         "pieces": trap.pieces,
         "quantum": trap.quantum,
         "shrinks": None if trap.shrinks is None else [*map(vars, trap.shrinks)],
     }
+
+
+def _tube(tube: Tube) -> Json:
+    quantum = tube.fullest.quantum if tube.fullest else None
+    return {"layers": [*map(_layer, tube.layers)], "pieces": tube.pieces, "quantum": quantum}
 
 
 def _layer(layer: Layer) -> Json:

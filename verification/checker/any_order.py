@@ -20,10 +20,13 @@ from verification.checker.orbits import Orbit, periodic
 from verification.checker.problem import Problem
 from verification.checker.reading import Json, fields, items, number, require, whole
 
+MAX_ORDER = 12
+
 
 class AnyOrder:
     def __init__(self, problem: Problem, starts: Json, evidence: Json) -> None:
         self.problem, self.evidence, self.starts, n = problem, evidence, starts, problem.order
+        require(n <= MAX_ORDER, f"a proof covers at most {MAX_ORDER} states")
         nodes = [[problem.nodes[i] for i in row] for row in (*problem.a, problem.b, problem.c)]
         plain = not problem.patients and all(node.op == "const" for row in nodes for node in row)
         require(plain, "a plant of higher order must be given in plain numbers")

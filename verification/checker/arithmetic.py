@@ -31,6 +31,17 @@ def _up(x: arb) -> arb:
     return x.upper() if x.is_finite() else _INFINITY
 
 
+def _sum_down(a: arb, b: arb) -> arb:
+    """Round a sum down, but not past one term when the other is too small to count."""
+    total = _down(a + b)
+    return a if total < a and b >= _ZERO else b if total < b and a >= _ZERO else total
+
+
+def _sum_up(a: arb, b: arb) -> arb:
+    total = _up(a + b)
+    return a if total > a and b <= _ZERO else b if total > b and a <= _ZERO else total
+
+
 def _times(a: arb, b: arb) -> arb:
     return _ZERO if a.is_zero() or b.is_zero() else a * b
 
@@ -46,13 +57,13 @@ class Interval:
         self.lo, self.hi = lo, hi
 
     def __add__(self, other: Interval) -> Interval:
-        return Interval(_down(self.lo + other.lo), _up(self.hi + other.hi))
+        return Interval(_sum_down(self.lo, other.lo), _sum_up(self.hi, other.hi))
 
     def __neg__(self) -> Interval:
-        return Interval(_down(-self.hi), _up(-self.lo))
+        return Interval(-self.hi, -self.lo)
 
     def __sub__(self, other: Interval) -> Interval:
-        return Interval(_down(self.lo - other.hi), _up(self.hi - other.lo))
+        return Interval(_sum_down(self.lo, -other.hi), _sum_up(self.hi, -other.lo))
 
     def __mul__(self, other: Interval) -> Interval:
         a, b, c, d = self.lo, self.hi, other.lo, other.hi

@@ -124,8 +124,10 @@ def _periodic(theory: Theory, data: Json) -> orbits.Orbit:
 
 
 def _verify_points(claim: Json, orbit: orbits.Orbit) -> None:
-    stated = map(interval, items(claim["points"], len(orbit.states)))
-    require(all(map(Interval.inside, orbit.outputs, stated)), "a counterexample is not as stated")
+    idle = orbit.steps[0].dose.hi == 0 and orbit.steps[0].wait.hi == 0  # an empty opening
+    outputs = orbit.outputs[1:] if idle else orbit.outputs
+    stated = map(interval, items(claim["points"], len(outputs)))
+    require(all(map(Interval.inside, outputs, stated)), "a counterexample is not as stated")
 
 
 def _verify_rivals(theory: Theory, claim: Json, data: Json, squarings: Json) -> None:

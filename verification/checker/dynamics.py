@@ -103,8 +103,9 @@ class Dynamics:
         """Cover the pairs of reading and timing error with a grid."""
         count, problem = whole(pieces, 1, MAX_PIECES), self.laws.problem
 
-        def cut(size: float) -> list[Interval]:
+        def cut(size: float, count: int) -> list[Interval]:
             inner = (-size + 2 * size * (i / count) for i in range(1, count) if size)
             return [between(*ends) for ends in pairwise([-size, *inner, size])]
 
-        return [(e, t) for e in cut(problem.measurement_error) for t in cut(problem.timing_error)]
+        timings = cut(problem.timing_error, count if len(self.b) > 1 else 1)
+        return [(e, t) for e in cut(problem.measurement_error, count) for t in timings]

@@ -11,7 +11,7 @@ from verification.checker import arithmetic as ia
 from verification.checker.arithmetic import ENTIRE, ONE, ZERO, Box, Interval, around, interval
 from verification.checker.reading import Json, fields, items, label, number, require, whole
 
-MAX_NODES, MAX_ORDER = 20_000, 12
+MAX_NODES = 20_000
 _UNARY: dict[str, Callable[[Interval], Interval]] = {
     "neg": Interval.__neg__,
     "exp": ia.exp,
@@ -57,7 +57,7 @@ class Problem:
         require(len(items(nodes)) <= MAX_NODES, f"the curves have over {MAX_NODES} operations")
         for entry in nodes:
             self.nodes.append(self._node(*items(entry)))
-        self.order = n = whole(len(items(b)), 1, MAX_ORDER)
+        self.order = n = whole(len(items(b)), 1, MAX_NODES)
         *self.a, self.b, self.c = ([*map(self._row, items(r, n))] for r in (*items(a, n), b, c))
         entries = [i for row in (*self.a, self.b, self.c) for i in row]
         require(not any(self.nodes[i].varies for i in entries), "the plant is not linear")
@@ -156,7 +156,8 @@ def _chain_rule(op: str, n: int, v: Interval, left: Value, right: Value) -> tupl
             return around(n) * ia.integer_power(a, n - 1) * da if n else ZERO, True
         case "pow":
             log = ia.open_log(a) if a.hi > 0 else ENTIRE
-            return b * ia.exp((b - ONE) * log) * da + v * log * db, bool(a.lo > 0)
+            lower = ia.power(a, b - ONE) if b.lo > 1 else ia.exp((b - ONE) * log)
+            return b * lower * da + v * log * db, bool(a.lo > 0)
         case "abs":
             b, db = ZERO, -da
         case "min":

@@ -11,12 +11,14 @@ a limit point ``z <= L``, by a step that does not fall. A step moves ``z`` towar
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 from verification.first_order.limits import absorbing_interval, steady_trough
 from verification.first_order.roots import bracket, float_root
 from verification.hypothesis import Laws
-from verification.intervals.arithmetic import Bounds, Interval, exp
+from verification.intervals.arithmetic import ZERO, Bounds, Interval, exp
 from verification.intervals.cover import Cover, centre
 from verification.intervals.enclosure import Box
 from verification.intervals.extrema import Supremum, supremum
@@ -41,12 +43,14 @@ def around_cycle(laws: Laws, patients: Box) -> Interval:
 
 
 def shrink(laws: Laws, patients: Box, accuracy: float) -> tuple[Interval, tuple[Shrink, ...]]:
-    """Shrink the absorbing interval until a step gains less than `accuracy` times its width."""
+    """Shrink the absorbing interval until less than `accuracy` times its width is left to gain."""
     pole, gain = laws.loop.pole_and_gain(*patients)
-    timing, errors = laws.timing_errors, laws.reading_errors
+    timing = laws.timing_errors
+    errors = (laws.reading_errors,) if laws.execution.measurement_error else ()
 
+    @cache
     def step(box: Box) -> tuple[Interval, Interval]:
-        dose, wait = laws.given(box[0], box[1], timing, patients)
+        dose, wait = laws.given(box[0], box[1] if errors else ZERO, timing, patients)
         rise = gain * dose
         return exp(pole * wait) * (box[0] + rise), steady_trough(pole, rise, wait)
 
@@ -62,21 +66,29 @@ def shrink(laws: Laws, patients: Box, accuracy: float) -> tuple[Interval, tuple[
         return step(box)[0].wid + box[0].wid
 
     chain: list[Shrink] = []
+    found: dict[Callable[[Box], float], Supremum] = {}
     trap = absorbing_interval(laws)
     gained = trap.wid
     while len(chain) < _MAX_SHRINKS:
         tolerance = max(accuracy * trap.wid, min(gained, trap.wid) / 50)
-        below, above = (
-            supremum(
-                end, (trap, errors), tolerance=tolerance, budget=int(2 / accuracy), spread=spread
+        moves: list[tuple[float, Cover]] = []
+        for end, now in ((falling, -trap.lo), (rising, trap.hi)):
+            last = found.get(end)
+            # An end cannot move while the step that nearly reaches it still starts in the trap.
+            if last and last.where[0].subset(trap) and now <= last.seen + tolerance:
+                moves.append((now, ()))
+                continue
+            found[end] = last = supremum(
+                end, (trap, *errors), tolerance=tolerance, budget=int(2 / accuracy), spread=spread
             )
-            for end in (falling, rising)
-        )
-        lo, hi = max(trap.lo, -_beyond(below)), min(trap.hi, _beyond(above))
-        gained = trap.wid - (hi - lo)
-        settled = gained <= accuracy * trap.wid and tolerance <= accuracy * trap.wid
+            moves.append((min(now, _beyond(last)), last.cover))
+        (lo, lower), (hi, upper) = (0.0 - moves[0][0], moves[0][1]), moves[1]
+        before, gained = gained, trap.wid - (hi - lo)
+        # The gains fall about geometrically, which tells how much is still to be had.
+        to_come = gained * gained / (before - gained) if 0 < 2 * gained < before else gained
+        settled = max(to_come, tolerance / 2) <= accuracy * (hi - lo)
         if gained > 0:
-            chain.append(Shrink((lo, hi), below.cover, above.cover))
+            chain.append(Shrink((lo, hi), lower, upper))
             trap = Interval(lo, hi)
         if settled or trap.wid <= 1e-9 * trap.hi:
             break

@@ -79,7 +79,7 @@ def _power(a: Interval, b: Interval) -> Interval:
 
 
 def _slope_power(a: Interval, b: Interval) -> Interval:
-    return _iv.pow(a, b) if a.hi > 0 else ENTIRE
+    return _iv.pow(a, b) if a.hi > 0 or b.lo > 0 else ENTIRE
 
 
 def _slope_log(a: Interval) -> Interval:

@@ -65,5 +65,7 @@ def supremum(
 def _samples(box: Box, turn: int) -> list[Box]:
     """The centre, and each corner of the other axes in turn: errors and patients peak there."""
     middle = centre(box)
+    if len(box) == 1:
+        return [middle]
     corner = [Interval(side.endpoints[turn >> i & 1]) for i, side in enumerate(box[1:])]
     return [middle] if tuple(corner) == middle[1:] else [middle, (middle[0], *corner)]

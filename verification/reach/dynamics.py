@@ -132,8 +132,11 @@ class Dynamics:
     def error_pieces(self, pieces: int) -> list[tuple[Interval, Interval]]:
         """Cover the pairs of reading and timing error with a grid."""
         readings, timings = (
-            [Interval(*ends) for ends in pairwise(edges(errors, pieces))]
-            for errors in (self.laws.reading_errors, self.laws.timing_errors)
+            [Interval(*ends) for ends in pairwise(edges(errors, count))]
+            for errors, count in (
+                (self.laws.reading_errors, pieces),
+                (self.laws.timing_errors, pieces if self.order > 1 else 1),  # one state is monotone
+            )
         )
         return [(reading, timing) for reading in readings for timing in timings]
 

@@ -10,48 +10,82 @@ import heapq
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from statistics import median
+from typing import NamedTuple
 
-from verification.reach.dynamics import Step
+from verification.intervals.arithmetic import log
+from verification.reach.dynamics import Dynamics, Step
 from verification.reach.layers import Stage
 
 _TICKS = 2**80
-_BUDGET = 3_000_000
+_BUDGET = 2_000_000
 _FEW_DOSES = 16
 
-Edge = tuple[int, int, list[int]]
+Graph = list[list[tuple[float, list[tuple[int, int]]]]]
+"""For each slab and each step from it: the dose, and the slabs it can reach with their waits."""
 
 
-def dose_quantum(steps: Sequence[Step]) -> float:
-    """Return the power of two that doses are rounded up to, which bounds the search's size."""
-    doses = {step.dose.hi for step in steps}
-    return 2.0 ** (math.frexp(max(doses))[1] - (70 if len(doses) <= _FEW_DOSES else 11))
+class Window(NamedTuple):
+    total: Fraction | float
+    """No window holds more. It is infinite if the search ran out of budget."""
+    quantum: float
+    """The power of two that doses were rounded up to, which bounds the size of the search."""
 
 
 def fullest_window(
-    stages: Sequence[Stage], window: float, quantum: float, opening: Sequence[Step] = ()
-) -> Fraction | None:
-    """Bound the total dose in a window; None if the search runs out of budget.
+    dynamics: Dynamics,
+    stages: Sequence[Stage],
+    window: float,
+    target: float,
+    opening: Sequence[Step] = (),
+) -> Window:
+    """Bound the total dose in a window, taking more care if the bound is just above the target.
 
     The opening leads to the first stage, each stage to the next, and the last to itself.
     """
     tick = Fraction(2) ** math.frexp(window)[1] / _TICKS
+    graph, length = _graph(dynamics, stages, opening, tick), math.ceil(Fraction(window) / tick)
+    doses = {dose for steps in graph for dose, _ in steps}
+    scale, found = max(math.frexp(median(doses))[1], -900), Window(math.inf, 1.0)
+    for bits in (70,) if len(doses) <= _FEW_DOSES else (8, 11, 15, 70):
+        quantum = 2.0 ** (scale - bits)
+        budget = _BUDGET if math.isinf(found.total) else _BUDGET // 20
+        total = _heaviest_path(graph, length, Fraction(quantum), budget)
+        found = min(found, Window(total, quantum))
+        if not target < total < target * (1 + 2.0 ** (2 - bits)):
+            break
+    return found
+
+
+def _graph(
+    dynamics: Dynamics, stages: Sequence[Stage], opening: Sequence[Step], tick: Fraction
+) -> Graph:
     slabs = [(k, i) for k, stage in enumerate(stages) for i in stage.steps]
     number = {slab: n for n, slab in enumerate(slabs)}
 
-    def edge(step: Step, k: int) -> Edge:
+    def edges(step: Step, k: int) -> tuple[float, list[tuple[int, int]]]:
         k = min(k, len(stages) - 1)
-        targets = [number[k, i] for i in stages[k].layer.touched(step.output) if (k, i) in number]
-        dose = math.ceil(Fraction(step.dose.hi) / Fraction(quantum))
-        return dose, math.floor(Fraction(step.wait.lo) / tick), targets
+        layer, targets = stages[k].layer, []
+        for i in layer.touched(step.output):
+            if (k, i) in number:
+                wait = _shortest_wait(dynamics, step, layer.edges[i + 1])
+                targets.append((number[k, i], math.floor(Fraction(wait) / tick)))
+        return step.dose.hi, targets
 
-    graph = [[edge(step, k + 1) for step in stages[k].steps[i]] for k, i in slabs]
-    graph.append([edge(step, 0) for step in opening])
-    heaviest = _heaviest_path(graph, math.ceil(Fraction(window) / tick))
-    return None if heaviest is None else heaviest * Fraction(quantum)
+    graph = [[edges(step, k + 1) for step in stages[k].steps[i]] for k, i in slabs]
+    return [*graph, [edges(step, 0) for step in opening]]
 
 
-def _heaviest_path(graph: list[list[Edge]], length: int) -> int | None:
+def _shortest_wait(dynamics: Dynamics, step: Step, highest: float) -> float:
+    """A first-order output needs time to fall from its peak into the next slab."""
+    if dynamics.order > 1 or not 0 < highest < step.after[0].lo:
+        return step.wait.lo
+    return max(step.wait.lo, (log(step.after[0] / highest) / -dynamics.flow.generator[0][0]).lo)
+
+
+def _heaviest_path(graph: Graph, length: int, quantum: Fraction, budget: int) -> Fraction | float:
     """Visit arrivals in order of time. One that is later and no heavier cannot do better."""
+    weights = [[math.ceil(Fraction(dose) / quantum) for dose, _ in steps] for steps in graph]
     heap = [(0, 0, slab) for slab in range(len(graph))]
     best, heaviest, work = [-1] * len(graph), 0, 0
     earliest: dict[tuple[int, int], int] = {}
@@ -59,14 +93,14 @@ def _heaviest_path(graph: list[list[Edge]], length: int) -> int | None:
         time, minus_total, slab = heapq.heappop(heap)
         if -minus_total <= best[slab]:
             continue
-        if work > _BUDGET:
-            return None
+        if work > budget:
+            return math.inf
         best[slab] = -minus_total
-        for dose, wait, targets in graph[slab]:
-            total, arrival = dose - minus_total, time + wait
+        for weight, (_, targets) in zip(weights[slab], graph[slab], strict=True):
+            total = weight - minus_total
             heaviest, work = max(heaviest, total), work + 4 + len(targets)
-            for target in targets:
-                if arrival < earliest.get((target, total), length):
-                    earliest[target, total] = arrival
-                    heapq.heappush(heap, (arrival, -total, target))
-    return heaviest
+            for target, wait in targets:
+                if total > best[target] and time + wait < earliest.get((target, total), length):
+                    earliest[target, total] = time + wait
+                    heapq.heappush(heap, (time + wait, -total, target))
+    return heaviest * quantum

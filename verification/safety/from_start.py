@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 from verification.intervals.arithmetic import Bounds, Undefined
 from verification.intervals.enclosure import Box
@@ -13,7 +12,7 @@ from verification.reach import tube
 from verification.reach.dynamics import Dynamics, Step
 from verification.reach.layers import Layer, Stage, images
 from verification.reach.sweep import output_range
-from verification.reach.window import dose_quantum, fullest_window
+from verification.reach.window import Window, fullest_window
 from verification.safety.patients import Effort
 
 MAX_DOSES = 256
@@ -28,10 +27,9 @@ Launch = Callable[[Box], tuple[Dynamics, Box]]
 class Tube:
     layers: tuple[Layer, ...]
     pieces: int
-    quantum: float
     output: Bounds
     """Proved for `Within`."""
-    fullest: Fraction | None
+    fullest: Window | None
     """Proved for `DoseCap`."""
 
 
@@ -60,14 +58,13 @@ def _safe_tube(
     def closed_by(last: Stage) -> Tube | None:
         stages, fullest = [*run, last], None
         bounds = widened(output, last.all_steps)
-        quantum = dose_quantum([*opening, *[step for s in stages for step in s.all_steps]])
         if isinstance(claim, DoseCap):
-            fullest = fullest_window(stages, claim.window, quantum, opening)
-            if fullest is None or fullest > claim.amount:
+            fullest = fullest_window(dynamics, stages, claim.window, claim.amount, opening)
+            if fullest.total > claim.amount:
                 return None
         elif not (claim.bounds[0] <= bounds[0] and bounds[1] <= claim.bounds[1]):
             return None
-        return Tube(tuple([s.layer for s in stages]), effort.pieces, quantum, bounds, fullest)
+        return Tube(tuple([s.layer for s in stages]), effort.pieces, bounds, fullest)
 
     output, steps = widened((math.inf, -math.inf), opening), opening
     slabs = effort.slabs if dynamics.order == 1 else effort.slabs // 2

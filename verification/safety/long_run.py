@@ -1,8 +1,7 @@
 """A layer that every orbit ends in, and what follows for the output and the total dose."""
 
 from dataclasses import dataclass, field
-from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
 
 from verification.certificates.evidence import Shrinking
@@ -17,7 +16,7 @@ from verification.orbits.breaches import DoseCap, Within
 from verification.reach.dynamics import Dynamics, edges, first_order_dynamics
 from verification.reach.layers import Layer, Stage, advance, gather
 from verification.reach.sweep import output_range
-from verification.reach.window import dose_quantum, fullest_window
+from verification.reach.window import Window, fullest_window
 from verification.safety.patients import EFFORTS, Effort, Patients
 
 TIGHTNESS = 2e-3
@@ -25,46 +24,59 @@ TIGHTNESS = 2e-3
 
 
 @dataclass(frozen=True)
+class TrapEvidence:
+    """The part of a `Trap` that a certificate file holds."""
+
+    layer: Layer
+    pieces: int
+    quantum: float | None
+    shrinks: tuple[first_order.Shrink, ...] | None
+
+
+@dataclass(frozen=True)
 class Trap:
     """From some dose on, the pre-dose state stays in the stage's layer."""
 
+    dynamics: Dynamics
     stage: Stage
     pieces: int
     output: Bounds
     shrinks: tuple[first_order.Shrink, ...] | None = None
     """How a first-order trap was reached, unless it surrounds an attracting 1-cycle."""
-    _windows: dict[float, Fraction | None] = field(default_factory=dict, compare=False)
+    windows: dict[DoseCap, Window] = field(default_factory=dict, compare=False)
 
-    @property
-    def quantum(self) -> float:
-        return dose_quantum(self.stage.all_steps)
+    def fullest(self, cap: DoseCap) -> Window:
+        if cap not in self.windows:
+            self.windows[cap] = fullest_window(self.dynamics, [self.stage], cap.window, cap.amount)
+        return self.windows[cap]
 
-    def fullest(self, window: float) -> Fraction | None:
-        if window not in self._windows:
-            self._windows[window] = fullest_window([self.stage], window, self.quantum)
-        return self._windows[window]
+    def evidence(self) -> TrapEvidence:
+        quantum = next((window.quantum for window in self.windows.values()), None)
+        return TrapEvidence(self.stage.layer, self.pieces, quantum, self.shrinks)
 
     def meets(self, claim: Within | DoseCap) -> bool:
         if isinstance(claim, Within):
             return claim.bounds[0] <= self.output[0] and self.output[1] <= claim.bounds[1]
-        return (total := self.fullest(claim.window)) is not None and total <= claim.amount
+        return self.fullest(claim).total <= claim.amount
+
+
+def first_order_trap(laws: Laws, converges: bool, patients: Box, effort: Effort) -> Trap:
+    """Set `converges` only if each patient's 1-cycle is proved to attract every orbit."""
+    if converges:
+        outputs, shrinks = first_order.around_cycle(laws, patients), None
+        slabs = effort.slabs // 4 if outputs.wid > 1e-9 * outputs.hi else 1
+    else:
+        outputs, shrinks = first_order.shrink(laws, patients, effort.accuracy)
+        slabs = effort.slabs
+    dynamics = first_order_dynamics(laws, patients)
+    stage = advance(dynamics, Layer(edges(outputs, slabs)), effort.pieces)
+    peak = output_range(dynamics, stage.all_steps)[1]
+    return Trap(dynamics, stage, effort.pieces, (outputs.lo, peak), shrinks)
 
 
 def first_order_traps(laws: Laws, *, converges: bool) -> Patients[Trap]:
-    """Trap every patient. Set `converges` only if each one's 1-cycle is proved to attract all."""
-
-    def attempt(patients: Box, effort: Effort) -> Trap:
-        if converges:
-            outputs, shrinks = first_order.around_cycle(laws, patients), None
-            slabs = effort.slabs // 4 if outputs.wid > 1e-9 * outputs.hi else 1
-        else:
-            outputs, shrinks = first_order.shrink(laws, patients, effort.accuracy)
-            slabs = effort.slabs
-        dynamics = first_order_dynamics(laws, patients)
-        stage = advance(dynamics, Layer(edges(outputs, slabs)), effort.pieces)
-        peak = output_range(dynamics, stage.all_steps)[1]
-        return Trap(stage, effort.pieces, (outputs.lo, peak), shrinks)
-
+    """Trap every patient, cutting the box until the bounds are nearly those of real patients."""
+    attempt = partial(first_order_trap, laws, converges)
     if not (box := laws.loop.patients):
         return Patients(box, attempt)
     samples = [attempt(patient, EFFORTS[0]).output for patient in sample_patients(laws.loop)]
@@ -94,7 +106,7 @@ def any_order_traps(dynamics: Dynamics, proof: Shrinking) -> Patients[Trap]:
         box = proof.contraction[1].box or ()
         layer, accuracy = gather(dynamics, [(dynamics.output(box), box)], 1), 1e-9
     stage = advance(dynamics, layer, proof.pieces)
-    trap = Trap(stage, proof.pieces, output_range(dynamics, stage.all_steps, accuracy))
+    trap = Trap(dynamics, stage, proof.pieces, output_range(dynamics, stage.all_steps, accuracy))
     return Patients((), lambda patients, effort: trap)
 
 

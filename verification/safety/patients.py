@@ -17,7 +17,7 @@ class Effort(NamedTuple):
     cost: int
 
 
-EFFORTS = (Effort(5e-3, 32, 1, 1), Effort(2e-4, 64, 3, 8), Effort(2e-5, 256, 4, 60))
+EFFORTS = (Effort(5e-3, 32, 1, 1), Effort(5e-4, 64, 2, 5), Effort(2e-5, 256, 4, 60))
 BUDGET = 400
 """The total cost of the attempts that one claim may take."""
 
