@@ -16,12 +16,16 @@ def as_text(design: CorridorDesign) -> str:
 
 
 def as_html(design: CorridorDesign) -> str:
+    return html_rows("Corridor design", _rows(design))
+
+
+def html_rows(caption: str, entries: list[tuple[str, str]]) -> str:
     left = 'style="text-align: left"'
     rows = "".join(
         f'<tr><th scope="row" {left}>{name}</th><td {left}>{escape(text)}</td></tr>'
-        for name, text in _rows(design)
+        for name, text in entries
     )
-    return f"<table><caption {left}>Corridor design</caption>{rows}</table>"
+    return f"<table><caption {left}>{caption}</caption>{rows}</table>"
 
 
 def _rows(design: CorridorDesign) -> list[tuple[str, str]]:

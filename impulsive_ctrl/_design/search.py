@@ -1,7 +1,6 @@
 """The best certified slopes for a design, and the polygon of slopes to choose from."""
 
 from dataclasses import dataclass
-from html import escape
 from typing import Literal
 
 import numpy as np
@@ -78,12 +77,7 @@ class SlopeSearch:
         return "\n".join(["SlopeSearch", *[f"  {name:<11}{text}" for name, text in self._rows()]])
 
     def _repr_html_(self) -> str:
-        left = 'style="text-align: left"'
-        rows = "".join(
-            f'<tr><th scope="row" {left}>{name}</th><td {left}>{escape(text)}</td></tr>'
-            for name, text in self._rows()
-        )
-        return f"<table><caption {left}>Slope search</caption>{rows}</table>"
+        return display.html_rows("Slope search", self._rows())
 
 
 def search_slopes(

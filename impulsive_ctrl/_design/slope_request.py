@@ -72,11 +72,11 @@ def region_of(
     found = [STABILITY] if plane.order == 1 else []
     if local_rate is not None and plane.order == 1:
         found.append(Constraint(f"local_rate={local_rate:g}", multiplier=local_rate))
-    if flag(deadbeat, "deadbeat"):
+    if validate.flag(deadbeat, "deadbeat"):
         way_out = "Leave it out: the default objective makes the multipliers as small as it can."
         require_first_order(design, "deadbeat=True", way_out)
         found.append(DEADBEAT)
-    if flag(negative_feedback, "negative_feedback"):
+    if validate.flag(negative_feedback, "negative_feedback"):
         _require_monotone(design, plane)
         found.append(constraints.negative_feedback(plane))
     if interval_slope_bounds is not None:
@@ -90,12 +90,6 @@ def region_of(
     region = Region(plane, tuple(found))
     region.require_feasible()
     return region
-
-
-def flag(value: Any, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def rate_bound(value: Any, name: str) -> float | None:

@@ -2,26 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from functools import partial
 from typing import Any
 
 import control as ct
 import numpy as np
-from joblib import Parallel, delayed
 from numpy.typing import ArrayLike, NDArray
-from tqdm.auto import tqdm
 
 from impulsive_ctrl._design.corridor import CorridorDesign
-from impulsive_ctrl._design.slope_request import flag, plane_of, require_design
+from impulsive_ctrl._design.slope_request import plane_of, require_design
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.validate import Array
+from impulsive_ctrl._parallel import run_all
 from impulsive_ctrl._proof.scope import problem_of
 from verification.certificates.results import Verdict
 from verification.errors import InputError
 from verification.slopes.verdicts import judge
 
 MAX_CELLS = 4_000_000
-_QUIET_SECONDS = 2.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,25 +127,16 @@ def slope_map(
         raise InputError(
             f"The grid has {count:,} cells, and the limit is {MAX_CELLS:,}. Use fewer slopes."
         )
-    if n_jobs is not None and (
-        isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or not n_jobs
-    ):
-        raise InputError(
-            f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}."
-        )
-    hidden = None if progress is None else not flag(progress, "progress")
-
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    pairs, size = grid.reshape(-1, 2), 1 if problem.order > 1 or problem.parameters else 64
-    tasks = (delayed(_judge)(design, pairs[i : i + size].tolist()) for i in range(0, count, size))
-    cells: list[tuple[Verdict, bool]] = []
-    with tqdm(
-        total=count, unit="cell", disable=hidden, delay=0 if progress else _QUIET_SECONDS
-    ) as bar:
-        for found in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
-            cells += found
-            bar.update(len(found))
-
+    cells = run_all(
+        partial(_judge, design),
+        grid.reshape(-1, 2).tolist(),
+        total=count,
+        unit="cell",
+        n_jobs=n_jobs,
+        progress=progress,
+        batch=1 if problem.order > 1 or problem.parameters else 64,
+    )
     plane = plane_of(design)
     stable = plane.radii(grid * plane.per_slope) < 1
     verdicts = np.array([verdict for verdict, _ in cells], dtype=object).reshape(stable.shape)
@@ -157,8 +146,8 @@ def slope_map(
     return SlopeMap(design, *axes, verdicts, stable, by_lemmas)
 
 
-def _judge(design: CorridorDesign, pairs: Sequence[Sequence[float]]) -> list[tuple[Verdict, bool]]:
-    return [judge(design.with_slopes(k2, k4)._problem) for k2, k4 in pairs]
+def _judge(design: CorridorDesign, slopes: Sequence[float]) -> tuple[Verdict, bool]:
+    return judge(design.with_slopes(*slopes)._problem)
 
 
 def _axis(values: ArrayLike, name: str) -> Array:

@@ -70,6 +70,13 @@ def count(value: Any, name: str) -> int:
     return int(result)
 
 
+def flag(value: Any, name: str) -> bool:
+    """Return True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def pair(value: Any, name: str, form: str = "(low, high)") -> tuple[float, float]:
     """Return two finite floats."""
     refuse_units(value, name)

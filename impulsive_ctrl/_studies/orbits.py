@@ -5,6 +5,7 @@ along the orbit. On a cycle, one period gives it. Otherwise it is a noisy mean, 
 reach the same attractor are averaged: the largest of them would be biased upwards.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -46,10 +47,11 @@ def long_run(loop: ImpulsiveLoop, starts: int, transient: int, doses: int) -> Lo
         else:
             attractors.append([orbit])
     exponents = [sum(orbit.exponent for orbit in group) / len(group) for group in attractors]
+    kinds = Counter(sorted(group[0].kind for group in attractors))
     return LongRun(
         np.array([orbit.outputs[-_KEPT:] for orbit in orbits]),
         float(np.fmax.reduce(exponents)),
-        " and ".join(sorted(group[0].kind for group in attractors)),
+        " and ".join(kind if n == 1 else f"{kind} ({n} of them)" for kind, n in kinds.items()),
     )
 
 

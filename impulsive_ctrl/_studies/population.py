@@ -17,14 +17,11 @@ from impulsive_ctrl._studies import proofs
 from impulsive_ctrl._studies.cohort import corridor_of, loading_of
 from impulsive_ctrl._studies.course import MOST_DOSES, for_time, too_long
 from impulsive_ctrl._studies.fixed_schedule import FixedSchedule, best_fixed_schedule, law_limits
-from impulsive_ctrl._studies.individual import design_population
 from impulsive_ctrl._studies.patients import read_patients
 from impulsive_ctrl._studies.results import PatientTable, patient_columns, patient_count, spread
 from verification.certificates.results import Verdict
 from verification.errors import InputError
 from verification.units import amount, rounded
-
-__all__ = ["PopulationStudy", "design_population", "population_study"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

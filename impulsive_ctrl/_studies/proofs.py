@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
-from tqdm import tqdm
 
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._parallel import run_all
 from impulsive_ctrl._proof.certify import _dose_cap, certify_design
 from impulsive_ctrl._simulation.start import main_cycle
 from impulsive_ctrl._studies.patients import Patients
@@ -99,11 +98,5 @@ def for_each(
     progress: bool | None,
 ) -> list[_Result]:
     """Run the task on the values of each patient, through joblib's current backend."""
-    if n_jobs is not None:
-        n_jobs = int(jobs := validate.number(n_jobs, "n_jobs"))
-        if n_jobs != jobs or not n_jobs:
-            raise InputError(f"n_jobs must be a number of processes, or -1 for all, not {jobs:g}.")
-    calls = (delayed(task)(patients.row(position)) for position in range(len(patients)))
-    results = Parallel(n_jobs=n_jobs, return_as="generator")(calls)
-    bar = {"desc": "Proving", "unit": " patients", "leave": False, "delay": 0 if progress else 2}
-    return list(tqdm(results, total=len(patients), disable=progress is False, **bar))
+    rows = map(patients.row, range(total := len(patients)))
+    return run_all(task, rows, total=total, unit="patient", n_jobs=n_jobs, progress=progress)

@@ -64,7 +64,7 @@ def test_several_starts_find_attractors_that_coexist():
         return ic.ImpulsiveLoop(ic.ImpulsivePlant((-np.log(2), 1, 1)), controller)
 
     table = ic.bifurcation_diagram(bistable(2), bistable, [2, 10], doses=100).table()
-    assert table["behaviour"].tolist() == ["1-cycle", "1-cycle and 1-cycle"]
+    assert table["behaviour"].tolist() == ["1-cycle", "1-cycle (2 of them)"]
     assert table["highest"] == pytest.approx([1, 10])
 
 
