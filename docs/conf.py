@@ -1,6 +1,5 @@
 """Sphinx settings. The manual is built, and can be read, without a network."""
 
-import os
 import sys
 from pathlib import Path
 
@@ -32,8 +31,6 @@ nb_execution_timeout = 300
 nb_execution_show_tb = True
 nb_merge_streams = True
 nb_output_stderr = "warn"
-# In a kernel without ipywidgets, tqdm warns as it is imported. The tutorials show no progress bars.
-os.environ["PYTHONWARNINGS"] = "ignore:IProgress not found"
 
 default_role = "py:obj"
 add_module_names = False

@@ -5,14 +5,13 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
-from tqdm.auto import tqdm
 
 from impulsive_ctrl._model import validate
+from impulsive_ctrl._progress import progress_bar
 from verification.errors import InputError
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_QUIET_SECONDS = 2.0
 
 
 def run_all(
@@ -30,12 +29,10 @@ def run_all(
         n_jobs = int(jobs := validate.number(n_jobs, "n_jobs"))
         if n_jobs != jobs or not n_jobs:
             raise InputError(f"n_jobs must be a number of workers, or -1 for all, not {jobs:g}.")
-    hidden = None if progress is None else not validate.flag(progress, "progress")
     remaining = iter(items)
     batches = iter(lambda: list(islice(remaining, batch)), [])
     results: list[_Result] = []
-    delay = 0 if progress else _QUIET_SECONDS
-    with tqdm(desc="Proving", total=total, unit=unit, disable=hidden, delay=delay) as bar:
+    with progress_bar("Proving", total, unit, progress) as bar:
         calls = (delayed(_each)(task, group) for group in batches)
         for found in Parallel(n_jobs=n_jobs, return_as="generator")(calls):
             results += found

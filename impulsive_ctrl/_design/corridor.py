@@ -25,6 +25,8 @@ from verification.errors import InputError
 
 _FLAT = 1e-8
 """Flat: at its slope, the reading would change by less than this share across the corridor."""
+_NOISE = 1e-13
+"""A solved slope with this share of the given one's effect is rounding, and its sign is chance."""
 
 
 class Coefficients(NamedTuple):
@@ -241,7 +243,10 @@ def _slopes(target: _Target, k2: float | None, k4: float | None) -> tuple[float,
     by_state, by_wait, by_dose = linear_parts(plant, cycle.period, cycle.state)
     c = plant._c * np.mean(target.sensitivity)
     given = (k2 or 0.0) * interval_free * by_wait + (k4 or 0.0) * dose_free * by_dose
-    best = fastest_slope(by_state + np.outer(given, c), by_wait if k2 is None else by_dose, c)
+    direction = by_wait if k2 is None else by_dose
+    best = fastest_slope(by_state + np.outer(given, c), direction, c)
+    if (np.abs(best * direction) <= _NOISE * np.abs(given)).all():
+        best = 0.0
     return best if k2 is None else k2, best if k4 is None else k4
 
 

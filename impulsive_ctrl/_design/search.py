@@ -63,9 +63,11 @@ class SlopeSearch:
         if self.rate_kind == "global":
             top = rounded(ultimate_bounds(self.design, method="limits")[1], up=False)
             where = f"for outputs up to {amount(top, plant._units.output)}"
+        same = plant.order > 1 and self.objective == "global_rate"
+        goal = "local_rate" if same else self.objective
         laws = [row for row in display._rows(self.design) if row[0] in ("interval", "dose")]
         return [
-            ("objective", self.objective.replace("_", " ")),
+            ("objective", goal.replace("_", " ")),
             ("slopes", f"k2 = {k2:.7g}, k4 = {k4:.7g}"),
             *laws,
             ("verdict", f"{self.certificate.verdict}: every start converges{whom}"),

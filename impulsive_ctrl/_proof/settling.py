@@ -18,7 +18,7 @@ from verification.reach.dynamics import Dynamics, first_order_dynamics
 from verification.safety.from_start import Launch
 from verification.safety.patients import Patients
 from verification.safety.settling import MAX_DOSES, settle
-from verification.units import span
+from verification.units import rounded, span
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,13 @@ class Settling:
     doses: int
     time: float
     bounds: Bounds
+
+    def __str__(self) -> str:
+        return (
+            f"The output stays within {span(self.bounds)} once {self.doses} "
+            f"dose{' has' if self.doses == 1 else 's have'} been given, which is by time "
+            f"{rounded(self.time, up=True):g}."
+        )
 
 
 def settling_bound(

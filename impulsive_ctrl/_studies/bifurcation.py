@@ -9,13 +9,13 @@ from typing import IO, Any
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from tqdm import tqdm
 
 from impulsive_ctrl._design.corridor import CorridorDesign
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._plots.bifurcation import plot_bifurcation
+from impulsive_ctrl._progress import progress_bar
 from impulsive_ctrl._studies.orbits import long_run
 from impulsive_ctrl._studies.patients import Patients, invalid_plants
 from impulsive_ctrl._tables.headings import nearest
@@ -147,7 +147,7 @@ def bifurcation_diagram(
     doses : int, optional
         The doses after those, over which the exponent is averaged.
     progress : bool, optional
-        Whether to show a progress bar. By default it appears after two seconds.
+        Whether to show a progress bar. By default a terminal or notebook gets one after 2 seconds.
 
     Returns
     -------
@@ -169,13 +169,14 @@ def bifurcation_diagram(
     counts = validate.count(starts, "starts"), skipped, validate.count(doses, "doses")
     name, family = _family(loop, parameter, points)
     runs = []
-    bar = {"desc": "Simulating", "unit": " values", "leave": False, "delay": 0 if progress else 2}
-    for value in tqdm(points.tolist(), disable=progress is False, **bar):
-        try:
-            member = require_loop(family(value))
-            runs.append(long_run(member, *counts))
-        except InputError as error:
-            raise InputError(f"At {name} = {value:g}: {error}") from error
+    with progress_bar("Simulating", len(points), "value", progress) as bar:
+        for value in points.tolist():
+            try:
+                member = require_loop(family(value))
+                runs.append(long_run(member, *counts))
+            except InputError as error:
+                raise InputError(f"At {name} = {value:g}: {error}") from error
+            bar.update()
     outputs, exponents, behaviours = zip(*runs, strict=True)
     arrays = points, np.array(outputs), np.array(exponents)
     for array in arrays:

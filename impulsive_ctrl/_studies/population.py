@@ -165,7 +165,7 @@ def population_study(
     n_jobs : int, optional
         The number of joblib workers for the proofs; -1 for all processors.
     progress : bool, optional
-        Whether to show a progress bar. By default it appears after two seconds.
+        Whether to show a progress bar. By default a terminal or notebook gets one after 2 seconds.
     columns : dict, optional
         The heading for a parameter, or for ``"id"``, where it differs from that name.
     nominal : list of str or True, optional

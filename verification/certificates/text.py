@@ -78,17 +78,23 @@ def sections(certificate: Certificate) -> list[Section]:
     if cycle := certificate.cycle:
         dose, period = _about(cycle.dose, units.dose), _about(cycle.period, units.time)
         before = _about(cycle.pre_dose, units.output)
-        words = f"a dose of {dose}, every {period}, with the output at {before} just before it."
-        results.append(("1-cycle", words))
+        words = f"a dose of {dose}, every {period}, with the output at {before} just before it"
+        each = ", depending on the patient" if certificate._record.problem.parameters else ""
+        results.append(("1-cycle", f"{words}{each}."))
     bounded = math.isfinite(certificate.ultimate_bounds[1])
     bounds = span(certificate.ultimate_bounds, units.output) if bounded else "no bounds are proved"
     results.append(("Long-run output", f"{bounds}."))
     heads = [line.partition(": ") for line in certificate.assumptions]
+    said = certificate.claims[0].reason
+    criteria = [
+        (_CRITERIA[c.name], f"{c.verdict.title()}, as above." if c.finding in said else c.finding)
+        for c in certificate.criteria
+    ]
     found: list[Section] = [
         ("Claims", [(c.verdict, f"{c.statement} {c.reason}") for c in certificate.claims]),
         ("Results", results),
         ("Covers", [(head, rest) for head, _, rest in heads]),
-        ("Criteria", [(_CRITERIA[c.name], c.finding) for c in certificate.criteria]),
+        ("Criteria", criteria),
     ]
     return [section for section in found if section[1]]
 

@@ -71,9 +71,12 @@ def breach_words(claim: Safety, breach: Breach, found: Witness, units: Units) ->
         digits = 6 if all(abs(breach.value.mid - b) > 1e-5 * abs(b) for b in claim.bounds) else 14
         event = f"the output {side} to {amount(breach.value.mid, units.output, digits)}{when}."
     else:
-        shown = [f"{dose:.5g} at {time:.4g}" for time, dose in found.window]
+        shown = [
+            f"{amount(dose, units.dose, 5)} at {amount(time, units.time, 4)}"
+            for time, dose in found.window
+        ]
         if len(shown) > _SHOWN_DOSES:
-            shown[_SHOWN_DOSES - 2 : -1] = ["..."]
+            shown[3:-1] = [f"{len(shown) - 4} more"]
         length = amount(found.window[-1][0] - found.window[0][0], units.time, 4)
         event = (
             f"{amount(breach.value.mid, units.dose)} is given in {breach.count} "

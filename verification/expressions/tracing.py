@@ -20,7 +20,7 @@ from verification.expressions.program import Program
 ADVICE = (
     "Write it with + - * / ** and NumPy's exp, log, sqrt, tanh, abs, minimum, maximum, clip and "
     "interp: np.exp(y) for math.exp(y), and np.clip, np.minimum or np.maximum for an `if`, "
-    "`min` or `max`."
+    "`min` or `max`. A proof needs a continuous curve, so replace a jump by a steep np.interp ramp."
 )
 _MAX_INTEGER_POWER = 2**20
 _PROBES = (0.0, 1e-9, 1e-4, 0.03, 0.4, 1.0, 2.7, 7.3, 19.0, 83.0, 1.1e3, 1e6, 1e9)

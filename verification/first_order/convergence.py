@@ -52,9 +52,8 @@ def _contraction(laws: Laws, *, quick: bool) -> tuple[Criterion, Rate | None]:
         )
     if found.seen >= 1:
         where = amount(found.where[0].lo, unit, 4)
-        finding = (
-            f"Fails: |Q'| reaches {found.seen:.4g} near the output {where}, and must be below 1."
-        )
+        seen = rounded(found.seen, 4, up=False)
+        finding = f"Fails: |Q'| is at least {seen:g} near the output {where}, and must be below 1."
     else:
         finding = f"Inconclusive: |Q'| could only be bounded by {found.bound:.4g}."
     return Criterion("contraction", Verdict.UNDECIDED, finding), None
@@ -68,7 +67,10 @@ def _monotone(laws: Laws, *, stall: float) -> Criterion:
     if run.closed:
         finding = f"The bounds on the trough close in {steps} step{'s' * (steps != 1)}"
     else:
-        finding = f"The bounds on the trough stall at {reached} after {steps} steps"
+        finding = (
+            f"The bounds on the trough stall at {reached} after {steps} steps "
+            f"(a step gains under {100 * (1 - stall):.2g}%)"
+        )
     if run.converges:
         finding += ", and the loop contracts between them."
     else:
