@@ -72,13 +72,14 @@ def prove_laws(loop: EnclosedLoop, execution: Execution, lowest_output: float = 
     Raises `InputError` if it is plainly false, and `NotProvedError` if it stays open.
     """
     found: list[Box] = []
+    early = execution.timing_error
 
     def accept(box: Box) -> bool:
-        values = loop.laws(*box)
-        if all(value.lo > 0 and value.hi < math.inf for value in values):
-            found.append(values)
+        dose, interval = loop.laws(*box)
+        if dose.lo > 0 and interval.lo > early and max(dose.hi, interval.hi) < math.inf:
+            found.append((dose, interval))
             return True
-        _refuse_nonpositive(loop, box)
+        _refuse_too_small(loop, box, early)
         return False
 
     outputs = Interval(lowest_output, math.inf)
@@ -86,27 +87,28 @@ def prove_laws(loop: EnclosedLoop, execution: Execution, lowest_output: float = 
     cover = find_cover(root, accept, budget=_BUDGET)
     if isinstance(cover, Stuck):
         _refuse_growth(loop, root)
-        raise NotProvedError(_obstacle(cover))
+        raise NotProvedError(_obstacle(cover, early))
     dose, interval = (
         Interval(min(v[i].lo for v in found), max(v[i].hi for v in found)) for i in (0, 1)
     )
-    if execution.timing_error >= interval.lo:
-        raise InputError(
-            f"timing_error is {execution.timing_error:g}, but an interval can be as short as "
-            f"{interval.lo:g}, so a dose could come before the one that it follows. Lower "
-            "timing_error, or raise the shortest interval."
-        )
     return Laws(loop, execution, lowest_output, dose, interval, cover)
 
 
-def _refuse_nonpositive(loop: EnclosedLoop, box: Box) -> None:
+def _refuse_too_small(loop: EnclosedLoop, box: Box, early: float) -> None:
     z = Interval(min(max(0.0, box[0].lo), box[0].hi))
-    for name, value in zip(_NAMES, loop.laws(z, *centre(box[1:])), strict=True):
+    dose, interval = loop.laws(z, *centre(box[1:]))
+    for name, value in zip(_NAMES, (dose, interval), strict=True):
         if value.hi <= 0:
             raise InputError(
                 f"The {name} must be positive, but it gives {value.hi:g} at the output "
                 f"{z.lo:g}. {_CLIP}"
             )
+    if interval.hi <= early:
+        raise InputError(
+            f"timing_error is {early:g}, but an interval can be as short as {interval.hi:g}, so a "
+            "dose could come before the one that it follows. Lower timing_error, or raise the "
+            "shortest interval."
+        )
 
 
 def _refuse_growth(loop: EnclosedLoop, root: Box) -> None:
@@ -124,7 +126,7 @@ def _refuse_growth(loop: EnclosedLoop, root: Box) -> None:
             )
 
 
-def _obstacle(stuck: Stuck) -> str:
+def _obstacle(stuck: Stuck, early: float) -> str:
     z = stuck.box[0]
     place = "for very large outputs" if z.mag > 1e100 else f"near the output {z.mid:.6g}"
     if z.mag < 1e-100:
@@ -134,4 +136,5 @@ def _obstacle(stuck: Stuck) -> str:
             f"The curves may involve {stuck.undefined} {place}, and they must be defined for "
             "every output. Keep the argument inside its domain, for example with np.maximum."
         )
-    return f"The dose and the interval could not be shown positive and bounded {place}. {_CLIP}"
+    wanted = "positive and bounded" + ", with the interval above timing_error," * bool(early)
+    return f"The dose and the interval could not be shown {wanted} {place}. {_CLIP}"

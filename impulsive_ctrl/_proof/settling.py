@@ -30,7 +30,8 @@ class Settling:
     doses : int
         Once this many doses have been given, the output stays within `bounds` for ever.
     time : float
-        The last of those doses comes no later than this, with the first at time 0.
+        From this time on it does so too, with the first dose at time 0. Each figure is a bound
+        of its own: a patient who needs fewer doses may get the last of `doses` after `time`.
     bounds : (float, float)
         The corridor, widened by the tolerance.
     """
@@ -42,8 +43,8 @@ class Settling:
     def __str__(self) -> str:
         return (
             f"The output stays within {span(self.bounds)} once {self.doses} "
-            f"dose{' has' if self.doses == 1 else 's have'} been given, which is by time "
-            f"{rounded(self.time, up=True):g}."
+            f"dose{' has' if self.doses == 1 else 's have'} been given, and also from "
+            f"time {rounded(self.time, up=True):g} on."
         )
 
 

@@ -122,6 +122,12 @@ def test_units_do_not_matter(size, tick, gain, absorption):
     assert design(10**size, 10**tick, 10**gain) == pytest.approx(design(1, 1, 1), rel=1e-6)
 
 
+@pytest.mark.parametrize("corridor", [(10, 20), (8, 16), (7, 19), (11, 23)])
+def test_a_slope_that_has_nothing_left_to_do_is_exactly_zero(corridor):
+    deadbeat = _design(corridor).coefficients.k2
+    assert _design(corridor, interval_slope=deadbeat).coefficients.k4 == 0
+
+
 def test_other_slopes_keep_the_cycle():
     design = paracetamol().with_slopes(-0.5, 30)
     assert design.coefficients == paracetamol(interval_slope=-0.5, dose_slope=30).coefficients

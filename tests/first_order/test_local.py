@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import impulsive_ctrl as ic
-from tests.loops import PAPER, chaotic_loop, paper_design, paper_loop, uncertain_plant
+from tests.loops import PAIN, PAPER, chaotic_loop, paper_design, paper_loop, uncertain_plant
 from tests.oracles import Affine, through_the_cycle
 
 DEADBEAT = st.floats(-12, 0).map(lambda k2: (k2, 5.6 * k2 + 19.98**2 / (5.17 * 9.98)))
@@ -78,6 +78,19 @@ def test_settling_is_safe_and_within_a_dose_of_the_slowest_start(name):
     assert needed <= bound.doses <= needed + 1
     latest = waits[: bound.doses - 1].sum(axis=0).max()
     assert latest <= bound.time <= 1.2 * latest
+
+
+def test_settling_holds_for_each_patient_by_doses_and_by_time():
+    plant = ic.ImpulsivePlant((-ic.Uncertain("k", 0.28, (0.2, 0.36)), 1, 1), PAIN)
+    loop = paper_loop("corrected 2", plant)
+    bound = ic.settling_bound(loop, (0, 5), tolerance=0.02, corridor=ic.ultimate_bounds(loop))
+    for rate in np.linspace(0.2, 0.36, 9):
+        oracle = Affine(PAPER["corrected 2"], rate=rate)
+        z, doses, waits = oracle.run(np.linspace(0, 5, 101), np.zeros(60), np.zeros(60))
+        outside = ((z + doses)[:-1] > bound.bounds[1]) | (z[1:] < bound.bounds[0])
+        assert not outside[bound.doses - 1 :].any()
+        assert waits.cumsum(axis=0)[:-1][outside].max(initial=0) <= bound.time
+    assert f"once {bound.doses} doses" in str(bound)
 
 
 def test_a_start_on_the_cycle_is_settled_already():

@@ -123,6 +123,13 @@ def test_an_infinite_slope_at_zero_does_not_stop_the_complete_test(certify):
     assert certify(design)
 
 
+def test_timing_error_is_compared_with_the_true_shortest_interval(certify):
+    tent = plain_loop(10, lambda y: np.interp(y, [0, 10, 20], [4, 7.9, 4]))
+    assert certify(tent, timing_error=0.25)
+    with pytest.raises(ic.InputError, match="as short as 4,"):
+        ic.certify_design(tent, timing_error=4.5)
+
+
 def test_a_users_own_law_is_certified_like_a_built_in_one(certify):
     assert certify(plain_loop(10, lambda y: np.clip(3 + np.exp(-y), 1, 8)))
     assert certify(plain_loop(lambda y: np.interp(y, [5, 10, 20], [14, 10, 8])))

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -61,6 +62,24 @@ def test_an_untraceable_callable_simulates_but_has_no_formula(law):
     assert ic.impulsive_response(opaque, 100).dose_times == pytest.approx(expected, rel=1e-13)
     with pytest.raises(ic.TraceError, match=r"interval law.*np\.exp"):
         _ = opaque._problem
+
+
+def test_a_callable_with_memory_is_refused():
+    doses = [420.0]
+
+    def integral(y):
+        doses.append(np.clip(doses[-1] + 20 * (10 - y), 200, 2000))
+        return doses[-1]
+
+    with pytest.raises(ic.InputError, match="integral remembers"):
+        ic.PulseModulator(integral, 4)
+
+
+def test_a_callable_that_drifts_is_not_certified():
+    calls = itertools.count()
+    controller = ic.PulseModulator(lambda y: 10 + 1e-9 * next(calls), 4)
+    with pytest.raises(ic.TraceError, match="another formula"):
+        ic.certify_design(ic.ImpulsiveLoop(ic.ImpulsivePlant((-1, 1, 1)), controller))
 
 
 def test_an_untraceable_callable_that_fails_says_where():

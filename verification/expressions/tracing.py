@@ -14,7 +14,7 @@ import numpy as np
 
 from verification.errors import InputError, TraceError
 from verification.expressions.floats import nominal_values, scalar_function
-from verification.expressions.graph import ONE, Node, X, const, node
+from verification.expressions.graph import ONE, Node, X, const, node, walk
 from verification.expressions.program import Program
 
 ADVICE = (
@@ -158,6 +158,14 @@ class Symbol:
 
 def trace(function: Callable[[Any], Any]) -> Node:
     """Return the graph of a function of one number, or raise `TraceError` with what it did."""
+    graph = _record(function)
+    _compare(function, graph)
+    if _record(function) is not graph:
+        raise TraceError("gives another formula each time that it is called")
+    return graph
+
+
+def _record(function: Callable[[Any], Any]) -> Node:
     refusals: list[str] = []
     token = _REFUSALS.set(refusals)
     try:
@@ -170,7 +178,6 @@ def trace(function: Callable[[Any], Any]) -> Node:
         _REFUSALS.reset(token)
     if refusals:
         raise TraceError(refusals[0])
-    _compare(function, graph)
     return graph
 
 
@@ -181,10 +188,16 @@ def _compare(function: Callable[[Any], Any], graph: Node) -> None:
     for x in _PROBES:
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                (direct,) = nominal_values([as_node(function(x))])
+                value = as_node(function(x))
         except (ArithmeticError, ValueError):
             continue
-        pairs.append((x, direct, formula(x)[0]))
+        if X in walk([value]):
+            raise InputError(
+                f"The curve {getattr(function, '__name__', type(function).__name__)} remembers an "
+                "earlier argument, but a controller has no memory and a measurement is static. "
+                "Make it a function of its argument alone."
+            )
+        pairs.append((x, nominal_values([value])[0], formula(x)[0]))
     size = float(np.median([abs(direct) for _, direct, _ in pairs])) if pairs else 0.0
     for x, direct, traced in pairs:
         if abs(direct - traced) > 1e-6 * max(abs(direct), size):
