@@ -124,9 +124,12 @@ def _certify(command: argparse.ArgumentParser) -> None:
 
 def _check(command: argparse.ArgumentParser) -> None:
     command.add_argument("file", metavar="FILE", help="a certificate from certify --save")
+    command.add_argument(
+        "--time-limit", type=float, default=600, metavar="S", help="give up after S seconds (600)"
+    )
     command.epilog = (
         "The exit code is 0 if the file is verified, even if its verdict is refuted or undecided; "
-        "1 if it is rejected; 2 if it cannot be read."
+        "1 if it is rejected; 2 if it cannot be read, or the time runs out."
     )
 
 

@@ -8,5 +8,5 @@ from verification.checker.check import check_certificate
 
 
 def run(options: Namespace) -> Outcome:
-    result = check_certificate(options.file)
+    result = check_certificate(options.file, time_limit=options.time_limit)
     return Outcome(Exit.SUCCESS if result else Exit.REFUTED, str(result), asdict(result))

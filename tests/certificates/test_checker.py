@@ -6,10 +6,12 @@ import os
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, reduce
 from operator import getitem
 from pathlib import Path
 
+import flint
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -217,6 +219,7 @@ def test_no_damage_crashes_the_checker_or_turns_a_refutation_into_a_proof(saved,
         (lambda d: [d], "not a certificate"),
         (lambda d: "[" * 10**6, "nested"),
         (lambda d: "[" * 30 + "]" * 30, "nested"),
+        (lambda d: d | {"rate": float("nan")}, "NaN is not a number"),
         (lambda d: '{"verdict": "proved", ' + json.dumps(d)[1:], "twice"),
     ],
 )
@@ -250,6 +253,64 @@ def test_the_checked_problem_is_printed_in_full(saved, check):
     text = str(check(saved("box")))
     for words in ("3.404259", "<EC50> anywhere in [7.984, 11.976]", "proved: convergence"):
         assert words in text
+
+
+def test_labels_cannot_change_what_the_printed_problem_says(saved, check):
+    document = json.loads(json.dumps(saved("box")).replace('"EC50"', '"k> * <V"'))
+    document["problem"]["units"] |= {
+        "dose": "* 10",
+        "output": " " * 80 + "proved: dose_cap 1 in 24",
+    }
+    lines = str(check(document)).splitlines()
+    assert [line for line in lines if "* 10" in line or "dose_cap" in line] == [
+        '  unit labels, which are not checked: dose "* 10", z "proved: dose_cap 1 in 24"'
+    ]
+    assert [line for line in lines if "k> * <V" in line] == [
+        '  <#1> anywhere in [7.984, 11.976], labelled "k> * <V"'
+    ]
+
+
+def test_every_orbit_of_a_refutation_is_printed(saved, check):
+    document = saved("rival")
+    box = [[10.0000046, 10.0000047]]
+    cycle = {"patient": [], "errors": [[0, 0]], "box": box, "preconditioner": None}
+    document["evidence"]["convergence"]["orbits"].insert(0, cycle)
+    document["claims"][0]["points"] = box
+    assert "and another in [[9.0815" in str(check(document))
+
+
+@pytest.mark.parametrize(
+    ("path", "new", "reason"),
+    [
+        ("evidence.layers", [], "evidence.layers must be a list of 1 or more, not []"),
+        ("evidence.absorbing.decay", -0.5, "evidence.absorbing.decay must be a positive number"),
+        ("evidence.basis.0", [0, 0, 0], "evidence.basis must be invertible"),
+        ("evidence.layers.0.edges.1", 1e9, "evidence.layers.0.edges must be in increasing order"),
+        ("problem.nodes.5", ["sin", 3], "problem.nodes.5 must be a known operation"),
+        ("ultimate_bounds", [2, 1], "ultimate_bounds must be an interval with its lower end first"),
+        ("evidence", {}, "the key 'chain' is missing"),
+    ],
+)
+def test_a_malformed_value_is_named_with_its_place(saved, check, path, new, reason):
+    parent, key = locate(document := saved("third"), path)
+    parent[key] = new
+    assert check(document).reason.startswith(reason)
+
+
+def test_a_check_that_runs_out_of_time_gives_no_answer():
+    with pytest.raises(ic.CertificateFileError, match="neither verified nor rejected"):
+        ic.check_certificate(FIXTURES[0], time_limit=1e-9)
+    with pytest.raises(ic.InputError, match="positive number of seconds"):
+        ic.check_certificate(FIXTURES[0], time_limit=float("nan"))
+    assert ic.check_certificate(FIXTURES[0])
+
+
+def test_threads_do_not_disturb_each_other():
+    quick = [path for path in FIXTURES if path.stem.endswith(("rate", "rival", "breach"))]
+    before = flint.ctx.prec
+    with ThreadPoolExecutor(3) as pool:
+        assert all(pool.map(ic.check_certificate, quick * 5))
+    assert flint.ctx.prec == before
 
 
 def test_checking_loads_none_of_the_prover():

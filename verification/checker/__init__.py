@@ -4,5 +4,6 @@ It shares no code with the prover: its arithmetic is Arb, and it reads the curve
 file only says where to look. Every statement in it is derived again here, or the file is rejected.
 
 Read in this order: `reading`, `arithmetic`, `matrices`, `problem`, `dynamics`, `flow`, `layers`,
-`orbits`, `first_order`, `any_order`, `window`, `claims`, `check`. `summary` only prints.
+`orbits`, `first_order`, `any_order`, `window`, `claims`, `check`. `summary` only prints, and
+`deadline` only stops.
 """

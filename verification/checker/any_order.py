@@ -18,7 +18,16 @@ from verification.checker.flow import Exponential
 from verification.checker.layers import Layer, flat
 from verification.checker.orbits import Orbit, periodic
 from verification.checker.problem import Problem
-from verification.checker.reading import Json, fields, items, number, require, whole
+from verification.checker.reading import (
+    POSITIVE,
+    Json,
+    expect,
+    fields,
+    items,
+    number,
+    require,
+    whole,
+)
 
 MAX_ORDER = 12
 
@@ -43,13 +52,14 @@ class AnyOrder:
         require(covered.get(starts), "the output may go negative from the starts that are claimed")
         laws = Laws(problem, ENTIRE if starts == "all" else NONNEGATIVE, evidence["laws"])
         basis = mx.rational(evidence["basis"], n, n)
+        expect(basis.det(), evidence["basis"], "invertible")
         self.inverse = basis.inv()
         flow, column = Exponential(self.inverse * a * basis), (self.inverse * b).transpose()
         self.loop = Dynamics(
             laws, (), flow, mx.enclose(column)[0], mx.enclose(c * basis)[0], laws.outputs
         )
         reached = [self._absorbing(*fields(evidence["absorbing"], "norm decay"))]
-        for index, data in enumerate(layers := items(evidence["layers"]), 1):
+        for index, data in enumerate(layers := items(evidence["layers"], least=1), 1):
             self.last = Layer(self.loop, data)
             for state in reached:
                 self.last.require_holds(state)
@@ -59,11 +69,16 @@ class AnyOrder:
     def _norm(self, data: Json) -> tuple[mx.Matrix, mx.Matrix]:
         """Return ``L`` and its inverse, for the norm ``|L w|_2``."""
         factor = mx.rational(data, self.problem.order, self.problem.order)
+        expect(factor.det(), data, "invertible")
         return mx.enclose(factor), mx.enclose(factor.inv())
 
     def _absorbing(self, norm: Json, decay: Json) -> Box:
         """If the flow decays at ``mu``, orbits end below ``|B| F2 / (exp(mu T1) - 1)``."""
-        (factor, inverse), mu, laws = self._norm(norm), around(number(decay, 0)), self.loop.laws
+        (factor, inverse), mu, laws = (
+            self._norm(norm),
+            around(number(decay, POSITIVE)),
+            self.loop.laws,
+        )
         g = mx.product(mx.product(factor, self.loop.flow.generator), inverse)
         slack = map(mx.minus, mx.diagonal(len(g), -(mu + mu)), map(mx.plus, g, mx.transpose(g)))
         require(mx.positive_definite(tuple(slack)), "the plant does not decay at the rate given")

@@ -13,7 +13,7 @@ from typing import Any
 
 from flint import arb
 
-from verification.checker.reading import Json, Rejected, items, number, require, whole
+from verification.checker.reading import Json, Rejected, expect, items, number, require, whole
 
 PRECISION = 128
 _ZERO, _INFINITY, _EXP_LIMIT = arb(0), arb(math.inf), arb(10**6)
@@ -124,7 +124,9 @@ def around(value: Any) -> Interval:
 
 
 def interval(value: Json) -> Interval:
-    return between(*map(number, items(value, 2)))
+    lo, hi = map(number, items(value, 2))
+    expect(lo <= hi, value, "an interval with its lower end first")
+    return between(lo, hi)
 
 
 def hull(parts: Iterable[Interval]) -> Interval:

@@ -1,14 +1,21 @@
 """The checker's entry."""
 
 import os
+import threading
 from dataclasses import dataclass
 
 from flint import ctx
 
 from verification.checker.arithmetic import PRECISION
 from verification.checker.claims import verify
-from verification.checker.reading import Rejected, load
+from verification.checker.deadline import OutOfTime, time_limit_of
+from verification.checker.reading import Malformed, Rejected, load
 from verification.checker.summary import summary
+from verification.errors import CertificateFileError, InputError
+
+_ARB = threading.Lock()
+"""Arb's precision is one setting for the whole process."""
+_DAMAGE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
 @dataclass(frozen=True)
@@ -41,13 +48,15 @@ class CheckResult:
         return f"Certificate verified. Its verdict: {self.verdict}.\n{self.summary}"
 
 
-def check_certificate(path: str | os.PathLike[str]) -> CheckResult:
+def check_certificate(path: str | os.PathLike[str], *, time_limit: float = 600) -> CheckResult:
     """Verify a saved certificate again, in Arb, with no help from the prover.
 
     Parameters
     ----------
     path : str or path
         A file from `Certificate.save`.
+    time_limit : float, optional
+        The seconds after which to give up. Most files take under one.
 
     Returns
     -------
@@ -58,7 +67,8 @@ def check_certificate(path: str | os.PathLike[str]) -> CheckResult:
     Raises
     ------
     CertificateFileError
-        If the file is missing, truncated, too large, too deeply nested or of a newer version.
+        If the file is missing, truncated, too large, too deeply nested or of a newer version, or
+        if the time runs out.
 
     Examples
     --------
@@ -69,19 +79,23 @@ def check_certificate(path: str | os.PathLike[str]) -> CheckResult:
     >>> bool(result), result.verdict
     (True, 'proved')
     """
+    if not (isinstance(time_limit, int | float) and time_limit > 0):
+        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")
     document = load(path)
     try:
-        with ctx.workprec(PRECISION):
-            problem = verify(document)
+        with _ARB, ctx.workprec(PRECISION), time_limit_of(time_limit):
+            problem, rivals = verify(document)
+    except OutOfTime:
+        raise CertificateFileError(
+            f"{os.fspath(path)} could not be checked in {time_limit:g} seconds, so it is neither "
+            "verified nor rejected. Raise the time limit."
+        ) from None
+    except Malformed as error:
+        return CheckResult(False, reason=error.reason(document))
     except Rejected as error:
         return CheckResult(False, reason=str(error))
-    except (
-        ArithmeticError,
-        AttributeError,
-        LookupError,
-        RecursionError,
-        TypeError,
-        ValueError,
-    ) as error:
-        return CheckResult(False, reason=f"its content is malformed ({error!r:.80})")
-    return CheckResult(True, document["verdict"], summary=summary(problem, document))
+    except KeyError as error:
+        return CheckResult(False, reason=f"the key {error.args[0]!a:.60} is missing")
+    except _DAMAGE as error:
+        return CheckResult(False, reason=f"its content is malformed ({error!a:.80})")
+    return CheckResult(True, document["verdict"], summary=summary(problem, document, rivals))

@@ -5,7 +5,16 @@ from verification.checker.arithmetic import ZERO, Interval, around, interval, le
 from verification.checker.first_order import FirstOrder
 from verification.checker.layers import Layer, flat, stays_within
 from verification.checker.problem import Problem
-from verification.checker.reading import Json, fields, items, number, require, whole
+from verification.checker.reading import (
+    POSITIVE,
+    Json,
+    expect,
+    fields,
+    items,
+    number,
+    require,
+    whole,
+)
 from verification.checker.window import Stage, fullest
 
 _KEYS = "format version verdict starts ultimate_bounds cycle rate claims problem evidence"
@@ -15,8 +24,11 @@ _MAX_WINDOW_DOSES = 100_000
 Theory = FirstOrder | any_order.AnyOrder
 
 
-def verify(document: Json) -> Problem:
-    """Return the problem if every statement holds, and otherwise raise `Rejected`."""
+def verify(document: Json) -> tuple[Problem, list[list[Interval]]]:
+    """Raise `Rejected` unless every statement holds.
+
+    Return the problem, and the pre-dose outputs of each further orbit that refutes convergence.
+    """
     _, _, verdict, starts, bounds, cycle, rate, claims, data, evidence = fields(document, _KEYS)
     problem = Problem(data)
     _verify_form(problem, verdict, claims)
@@ -27,15 +39,17 @@ def verify(document: Json) -> Problem:
     if evidence is None:
         silent = bounds is None and all(claim["verdict"] == "undecided" for claim in claims)
         require(silent, "the evidence is missing")
-        return problem
+        return problem, []
+    expect(type(evidence) is dict, evidence, "an object")
     theory: Theory = (FirstOrder if problem.order == 1 else any_order.AnyOrder)(
         problem, starts, evidence
     )
+    rivals = []
     if converges:
         theory.verify_convergence(rate)
     elif main["verdict"] == "refuted":
         require(problem.exact, "a loop whose laws are bounded is bounded")
-        _verify_rivals(theory, main, *fields(evidence["convergence"], "orbits squarings"))
+        rivals = _verify_rivals(theory, main, *fields(evidence["convergence"], "orbits squarings"))
     traps = _verify_long_run(theory, interval(bounds), cycle, converges)
     for claim in safety:
         name = claim["name"]
@@ -47,11 +61,11 @@ def verify(document: Json) -> Problem:
             require(interval(bounds).inside(interval(claim["bounds"])), "within is not established")
         elif name == "dose_cap":
             for stage, quantum in traps:
-                total = fullest([], [stage], claim["window"], number(quantum, 1e-300))
+                total = fullest([], [stage], claim["window"], number(quantum, POSITIVE))
                 require(total <= claim["amount"], "dose_cap is not established")
         else:
             _verify_tubes(theory, claim, *fields(evidence[name], "patients tubes"))
-    return problem
+    return problem, rivals
 
 
 def _verify_form(problem: Problem, verdict: Json, claims: Json) -> None:
@@ -59,7 +73,9 @@ def _verify_form(problem: Problem, verdict: Json, claims: Json) -> None:
     if problem.start is not None:
         allowed |= {name + "_from_start": keys for name, keys in _SAFETY.items()}
     main = "convergence" if problem.exact else "bounded"
-    require(items(claims)[0]["name"] == main, f"the first claim must be {main}")
+    for claim in items(claims, least=1):
+        expect(type(claim) is dict and type(claim["name"]) is str, claim, "a named claim")
+    require(claims[0]["name"] == main, f"the first claim must be {main}")
     allowed[main] = ""
     for claim in claims:
         require(claim["name"] in allowed, "a claim is unknown or repeated")
@@ -67,7 +83,7 @@ def _verify_form(problem: Problem, verdict: Json, claims: Json) -> None:
         keys = allowed.pop(claim["name"])
         values = fields(claim, f"name verdict {keys} {'points' * (claim['verdict'] == 'refuted')}")
         for key, value in zip(keys.split(), values[2:], strict=False):
-            interval(value) if key == "bounds" else number(value, 1e-300)
+            interval(value) if key == "bounds" else number(value, POSITIVE)
     verdicts = {claim["verdict"] for claim in claims}
     overall = next(v for v in ("refuted", "undecided", "proved") if v in verdicts)
     require(verdict == overall, f"the claims make the verdict {overall}")
@@ -105,7 +121,9 @@ def _verify_tubes(theory: Theory, claim: Json, cover: Json, tubes: Json) -> None
             fields(tube, "layers pieces quantum"),
         )
         opening = [dynamics.opening(state, *error) for error in dynamics.error_pieces(pieces)]
-        stages = [(layer := Layer(dynamics, data), layer.steps(pieces)) for data in items(layers)]
+        stages = [
+            (layer := Layer(dynamics, data), layer.steps(pieces)) for data in items(layers, least=1)
+        ]
         groups = [opening, *(flat(steps) for _, steps in stages)]
         for steps, (target, _) in zip(groups, [*stages, stages[-1]], strict=True):
             for step in steps:
@@ -114,7 +132,7 @@ def _verify_tubes(theory: Theory, claim: Json, cover: Json, tubes: Json) -> None
             bounds = interval(claim["bounds"])
             holds = all(stays_within(dynamics, step, bounds) for steps in groups for step in steps)
         else:
-            total = fullest(opening, stages, claim["window"], number(quantum, 1e-300))
+            total = fullest(opening, stages, claim["window"], number(quantum, POSITIVE))
             holds = total <= claim["amount"]
         require(holds, f"{claim['name']} is not established")
 
@@ -130,9 +148,11 @@ def _verify_points(claim: Json, orbit: orbits.Orbit) -> None:
     require(all(map(Interval.inside, outputs, stated)), "a counterexample is not as stated")
 
 
-def _verify_rivals(theory: Theory, claim: Json, data: Json, squarings: Json) -> None:
+def _verify_rivals(
+    theory: Theory, claim: Json, data: Json, squarings: Json
+) -> list[list[Interval]]:
     """One patient has two different periodic points, or an unstable 1-cycle."""
-    found = [_periodic(theory, orbit) for orbit in items(data)]
+    found = [_periodic(theory, orbit) for orbit in items(data, least=1)]
     _verify_points(claim, found[0])
     require(all(o["patient"] == data[0]["patient"] for o in data), "the orbits' patients differ")
     outputs = [z for orbit in found for z in orbit.outputs]
@@ -141,6 +161,7 @@ def _verify_rivals(theory: Theory, claim: Json, data: Json, squarings: Json) -> 
         two or (squarings is not None and any_order.unstable(found[0], squarings)),
         "convergence is not refuted",
     )
+    return [orbit.outputs for orbit in found[1:]]
 
 
 def _verify_breach(theory: Theory, claim: Json, data: Json, *place: Json) -> None:

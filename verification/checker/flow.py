@@ -5,6 +5,7 @@ import math
 from flint import arb, arb_mat, fmpq_mat
 
 from verification.checker.arithmetic import ZERO, Box, Interval, around, between, exp
+from verification.checker.deadline import in_time
 from verification.checker.matrices import Matrix, apply, diagonal, enclose, plus, product, scale
 from verification.checker.reading import require
 
@@ -37,6 +38,7 @@ class Exponential:
         return apply(point, apply(span, state))
 
     def _factors(self, times: Interval) -> tuple[Matrix, Matrix]:
+        in_time()
         lo, hi = times.floats()
         in_range = lo >= 0 and self._norm * hi < 2.0**200 and (hi == 0 or 1e-250 <= hi < 1e300)
         require(in_range, "a time is out of range")

@@ -5,9 +5,10 @@ from bisect import bisect_left, bisect_right
 from itertools import pairwise
 
 from verification.checker.arithmetic import ZERO, Box, Interval, around, between, interval
+from verification.checker.deadline import in_time
 from verification.checker.dynamics import Dynamics, Step
 from verification.checker.matrices import apply, dot, transpose
-from verification.checker.reading import Json, fields, items, number, require
+from verification.checker.reading import Json, expect, fields, items, number, require
 
 _SWEEP_BUDGET = 20_000
 
@@ -17,7 +18,8 @@ class Layer:
 
     def __init__(self, dynamics: Dynamics, data: Json) -> None:
         edges, boxes = fields(data, "edges boxes")
-        self.dynamics, self.edges = dynamics, [*map(number, items(edges))]
+        self.dynamics, self.edges = dynamics, [*map(number, items(edges, least=2))]
+        expect(self.edges == sorted(self.edges), edges, "in increasing order")
         self.slabs = [between(*ends) for ends in pairwise(self.edges)]
         self.outputs = self.slabs[0] | self.slabs[-1]
         self.boxes: list[Box | None] = [(slab,) for slab in self.slabs]
@@ -27,6 +29,7 @@ class Layer:
 
     def touched(self, state: Box) -> range:
         """Return the slabs that the outputs of these states share a point with."""
+        in_time()
         lo, hi = self.dynamics.output(state).floats()
         first = max(bisect_left(self.edges, lo) - 1, 0)
         return range(first, min(bisect_right(self.edges, hi), len(self.slabs)))

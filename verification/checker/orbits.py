@@ -55,8 +55,8 @@ def patient_of(problem: Problem, data: Json) -> Box:
 
 
 def _errors(problem: Problem, data: Json) -> list[Box]:
-    require(items(data["errors"]), "an orbit has no doses")
-    return [_point(e, (problem.reading_errors, problem.timing_errors)) for e in data["errors"]]
+    allowed = problem.reading_errors, problem.timing_errors
+    return [_point(error, allowed) for error in items(data["errors"], least=1)]
 
 
 def _follow(dynamics: Dynamics, state: Box, errors: list[Box]) -> Orbit:

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 from verification.checker import arithmetic as ia
 from verification.checker.arithmetic import ENTIRE, ONE, ZERO, Box, Interval, around, interval
-from verification.checker.reading import Json, fields, items, label, number, require, whole
+from verification.checker.deadline import in_time
+from verification.checker.reading import Json, expect, fields, items, label, number, require, whole
 
 MAX_NODES = 20_000
+MAX_STATES = MAX_PARAMETERS = 256
 _UNARY: dict[str, Callable[[Interval], Interval]] = {
     "neg": Interval.__neg__,
     "exp": ia.exp,
@@ -52,12 +54,14 @@ class Problem:
         named = [fields(p, "name bounds") for p in items(parameters)]
         self.names = [label(name) for name, _ in named]
         self.patients: Box = tuple(interval(bounds) for _, bounds in named)
+        require(len(self.names) <= MAX_PARAMETERS, f"there are over {MAX_PARAMETERS} parameters")
         require(len(set(self.names)) == len(self.names), "a parameter is declared twice")
         self.nodes: list[Node] = []
         require(len(items(nodes)) <= MAX_NODES, f"the curves have over {MAX_NODES} operations")
         for entry in nodes:
-            self.nodes.append(self._node(*items(entry)))
-        self.order = n = whole(len(items(b)), 1, MAX_NODES)
+            self.nodes.append(self._node(entry))
+        self.order = n = len(items(b, least=1))
+        require(n <= MAX_STATES, f"the plant has over {MAX_STATES} states")
         *self.a, self.b, self.c = ([*map(self._row, items(r, n))] for r in (*items(a, n), b, c))
         entries = [i for row in (*self.a, self.b, self.c) for i in row]
         require(not any(self.nodes[i].varies for i in entries), "the plant is not linear")
@@ -69,7 +73,7 @@ class Problem:
         self.exact = not any(sizes)
         self.reading_errors, self.timing_errors = (ia.between(-x, x) for x in sizes[::2])
         self.units = [*map(label, fields(units, "time dose output measurement"))]
-        self._needs: dict[int, list[int]] = {}
+        self._needs: dict[tuple[int, ...], list[int]] = {}
         if self.start is not None:
             state, loading, trough = fields(self.start, "state loading_dose trough")
             self.state = [*map(number, items(state, n))]
@@ -80,28 +84,31 @@ class Problem:
     def _row(self, value: Json) -> int:
         return whole(value, 0, len(self.nodes) - 1)
 
-    def _node(self, op: Json, *rest: Json) -> Node:
-        if op in ("var", "const", "param"):
+    def _node(self, entry: Json) -> Node:
+        op, *rest = items(entry, least=2)
+        leaf = op in ("var", "const", "param")
+        expect(leaf or op in ("powi", *_UNARY, *_BINARY), entry, "a known operation")
+        items(entry, 3 if op in ("powi", *_BINARY) else 2)
+        if leaf:
             (value,) = rest
             known = value == "x" if op == "var" else op == "const" or value in self.names
-            require(known, "a curve uses an unknown name")
+            expect(known, entry, "x or a declared parameter")
             return Node(op, [], number(value) if op == "const" else value, op == "var")
         value = whole(rest[-1], -(2**21), 2**21) if op == "powi" else None
         args = [*map(self._row, rest[:-1] if op == "powi" else rest)]
-        require(op == "powi" or op in _UNARY or op in _BINARY, "a curve has an unknown operation")
-        require(len(args) == 1 + (op in _BINARY), "an operation has the wrong number of arguments")
         return Node(op, args, value, any(self.nodes[i].varies for i in args))
 
-    def needs(self, root: int) -> list[int]:
-        """Return the rows that a row is computed from, in order, ending with itself."""
-        if root not in self._needs:
-            rows = {root}
-            for i in range(root, -1, -1):
+    def needs(self, *roots: int) -> list[int]:
+        """Return these rows and all that they are computed from, in order."""
+        if roots not in self._needs:
+            rows = set(roots)
+            for i in range(max(roots), -1, -1):
                 rows.update(self.nodes[i].args if i in rows else ())
-            self._needs[root] = sorted(rows)
-        return self._needs[root]
+            self._needs[roots] = sorted(rows)
+        return self._needs[roots]
 
     def evaluate(self, root: int, patient: Box, x: Interval = ZERO, slope: bool = False) -> Value:
+        in_time()
         done: dict[int, Value] = {}
         for i in self.needs(root):
             op, rows, value, varies = self.nodes[i]

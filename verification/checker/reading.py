@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,33 @@ FORMAT = "impulsive-ctrl certificate"
 VERSION = 1
 MAX_BYTES = 64 * 2**20
 MAX_DEPTH = 16
+POSITIVE = math.ulp(0.0)
 
 Json = Any
 
 
 class Rejected(Exception):
     """The file states something that could not be verified."""
+
+
+class Malformed(Rejected):
+    """A value has the wrong type, shape or range."""
+
+    def __init__(self, value: Json, wanted: str) -> None:
+        self.value, self.wanted = value, wanted
+
+    def reason(self, document: Json) -> str:
+        """Name the value's place, unless that is ambiguous, as for null or a small integer."""
+        places, pending = [], [("", document)]
+        while pending:
+            place, value = pending.pop()
+            places += [place[1:] or "the file"] * (value is self.value)
+            if type(value) in (dict, list):
+                pairs = value.items() if type(value) is dict else enumerate(value)
+                inner = [(k, v) for k, v in pairs if v is self.value or type(v) in (dict, list)]
+                pending += [(f"{place}.{key}", item) for key, item in inner]
+        where = json.dumps(places[0])[1:-1][:80] if len(places) == 1 else "an entry"
+        return f"{where} must be {self.wanted}, not {json.dumps(self.value):.60}"
 
 
 def require(condition: object, otherwise: str) -> None:
@@ -35,7 +57,8 @@ def load(path: str | os.PathLike[str]) -> dict[str, Json]:
             raise refusal("is not a file. Give the path that Certificate.save wrote.")
         if Path(path).stat().st_size > MAX_BYTES:
             raise refusal(f"is larger than {MAX_BYTES >> 20} MiB, the limit for a certificate.")
-        document = json.loads(Path(path).read_bytes(), object_pairs_hook=_unique_keys)
+        content = Path(path).read_bytes()
+        document = json.loads(content, object_pairs_hook=_unique_keys, parse_constant=_no_constant)
     except CertificateFileError:
         raise
     except OSError as error:
@@ -68,28 +91,43 @@ def _unique_keys(pairs: list[tuple[str, Json]]) -> dict[str, Json]:
     return result
 
 
+def _no_constant(name: str) -> None:
+    raise ValueError(f"{name} is not a number")
+
+
+def expect(condition: object, value: Json, wanted: str) -> None:
+    if not condition:
+        raise Malformed(value, wanted)
+
+
 def fields(value: Json, names: str) -> list[Json]:
     """Return the values of an object that has exactly these keys."""
-    require(type(value) is dict and set(value) == set(names.split()), f"expected the keys {names}")
-    return [value[name] for name in names.split()]
+    keys = names.split()
+    exact = type(value) is dict and set(value) == set(keys)
+    expect(exact, value, f"an object with exactly the keys {', '.join(keys)}")
+    return [value[key] for key in keys]
 
 
-def items(value: Json, length: int | None = None) -> list[Json]:
-    require(type(value) is list and length in (None, len(value)), "a list has the wrong shape")
+def items(value: Json, length: int | None = None, *, least: int = 0) -> list[Json]:
+    fits = type(value) is list and length in (None, len(value)) and len(value) >= least
+    size = f" of {length}" if length is not None else f" of {least} or more" if least else ""
+    expect(fits, value, f"a list{size}")
     return list(value)
 
 
 def number(value: Json, least: float = -math.inf) -> float:
-    require(type(value) in (int, float) and abs(value) < math.inf, "expected a finite number")
-    require(float(value) == value >= least, "a number is out of range")
+    finite = type(value) in (int, float) and abs(value) <= sys.float_info.max
+    expect(finite and float(value) == value, value, "a finite double")
+    expect(value >= least, value, "a positive number" if least else "a number of 0 or more")
     return float(value)
 
 
 def whole(value: Json, least: int, most: int) -> int:
-    require(type(value) is int and least <= value <= most, "a count or index is out of range")
+    fits = type(value) is int and least <= value <= most
+    expect(fits, value, f"a whole number from {least} to {most}")
     return int(value)
 
 
 def label(value: Json) -> str:
-    require(type(value) is str and value.isprintable(), "a label is not printable text")
+    expect(type(value) is str and value.isprintable(), value, "printable text")
     return str(value)

@@ -1,10 +1,17 @@
-"""The checked problem and statements in words, with every number in full."""
+"""The checked problem and statements in words, with every number in full.
 
+The file's own text, its names and unit labels, never stands where it could read as mathematics.
+"""
+
+import json
+
+from verification.checker.arithmetic import Interval
 from verification.checker.problem import Problem
 from verification.checker.reading import Json
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "**"}
 _LONGEST_TERM = 300
+_LONGEST_LABEL = 24
 _STARTS = {
     "all": "every state",
     "nonnegative": "every non-negative state",
@@ -12,69 +19,97 @@ _STARTS = {
 }
 
 
-def summary(problem: Problem, document: Json) -> str:
-    time, dose, output, reading = (f" {unit}".rstrip() for unit in problem.units)
+def summary(problem: Problem, document: Json, rivals: list[list[Interval]]) -> str:
+    symbols = {
+        name: f"<{name}>" if _plain(name) else f"<#{i}>" for i, name in enumerate(problem.names, 1)
+    }
+    parts = {
+        "Problem": _problem(problem, document, symbols),
+        "Statements": _statements(document, [*symbols.values()], rivals),
+    }
+    return "\n".join("\n  ".join([title, *lines]) for title, lines in parts.items())
+
+
+def _plain(name: str) -> bool:
+    return name.isascii() and name.isidentifier() and len(name) <= _LONGEST_LABEL
+
+
+def _quoted(label: str) -> str:
+    text = " ".join(label.split())
+    short = text if len(text) <= _LONGEST_LABEL else text[:_LONGEST_LABEL] + "..."
+    return json.dumps(short, ensure_ascii=False)
+
+
+def _problem(problem: Problem, document: Json, symbols: dict[str, str]) -> list[str]:
     parts: dict[str, str] = {}
 
-    def formula(root: int, argument: str = "") -> str:
+    def formulas(argument: str, *roots: int) -> dict[int, str]:
         terms: dict[int, str] = {}
-        for i in problem.needs(root):
+        for i in problem.needs(*roots):
             op, rows, value, _ = problem.nodes[i]
-            args = [terms[row] for row in rows]
+            args = [f"({terms[row]})" if terms[row][0] == "-" else terms[row] for row in rows]
             if not rows:
-                term = {"var": argument, "param": f"<{value}>", "const": repr(value)}[op]
-                terms[i] = f"({term})" if term.startswith("-") and i != root else term
+                term = argument if op == "var" else symbols[value] if op == "param" else repr(value)
             elif op in _INFIX or op == "powi":
-                terms[i] = (
-                    f"({args[0]} {_INFIX.get(op, '**')} {value if op == 'powi' else args[1]})"
-                )
+                term = f"({args[0]} {_INFIX.get(op, '**')} {value if op == 'powi' else args[1]})"
             else:
-                terms[i] = f"(-{args[0]})" if op == "neg" else f"{op}({', '.join(args)})"
-            if len(terms[i]) > _LONGEST_TERM:
-                parts[f"t{i}{argument}"], terms[i] = terms[i], f"t{i}{argument}"
-        return terms[root]
+                term = f"(-{args[0]})" if op == "neg" else f"{op}({', '.join(args)})"
+            if len(term) > _LONGEST_TERM:
+                parts[f"t{i}{argument}"], term = term, f"t{i}{argument}"
+            terms[i] = term
+        return terms
 
-    def row(entries: list[int]) -> str:
-        return f"[{', '.join(map(formula, entries))}]"
-
+    entries = formulas("", *(i for row in (*problem.a, problem.b, problem.c) for i in row))
+    *a, b, c = (
+        f"[{', '.join(entries[i] for i in row)}]" for row in (*problem.a, problem.b, problem.c)
+    )
+    laws = formulas("y", problem.dose, problem.interval)
     lines = [
-        f"A = [{', '.join(map(row, problem.a))}], B = {row(problem.b)}, C = {row(problem.c)}",
-        f"reading y = {formula(problem.measurement, 'z')}{reading}, where z = C x",
-        f"dose = {formula(problem.dose, 'y')}{dose}",
-        f"interval = {formula(problem.interval, 'y')}{time}",
+        f"A = [{', '.join(a)}], B = {b}, C = {c}",
+        f"reading y = {formulas('z', problem.measurement)[problem.measurement]}, where z = C x",
+        f"dose = {laws[problem.dose]}",
+        f"interval = {laws[problem.interval]}",
         *(f"{name} = {term}" for name, term in parts.items()),
-        *(f"<{p['name']}> anywhere in {p['bounds']}" for p in document["problem"]["parameters"]),
+    ]
+    for (name, symbol), bounds in zip(symbols.items(), problem.patients, strict=True):
+        called = "" if _plain(name) else f", labelled {_quoted(name)}"
+        lines.append(f"{symbol} anywhere in {[*bounds.floats()]}{called}")
+    lines += [
         "starts: " + ("every z >= 0" if problem.order == 1 else _STARTS[document["starts"]]),
-        f"reading error up to {problem.measurement_error}{reading}, dose step "
-        f"{problem.dose_step}{dose}, timing error up to {problem.timing_error}{time}",
+        f"reading error up to {problem.measurement_error}, dose step {problem.dose_step}, "
+        f"timing error up to {problem.timing_error}",
     ]
     if problem.start is not None:
-        rule = (
-            f"at z <= {problem.trough[0]} or after {problem.trough[1]}"
-            if problem.trough
-            else "by the timer"
-        )
+        rule = "by the timer"
+        if problem.trough:
+            rule = f"at z <= {problem.trough[0]} or after {problem.trough[1]}"
         lines.append(
-            f"time zero: x = {problem.state}, loading dose {problem.loading_dose}{dose}, "
-            f"feedback {rule}"
+            f"time zero: x = {problem.state}, loading dose {problem.loading_dose}, feedback {rule}"
         )
-    statements = []
+    units = zip(("time", "dose", "z", "y"), problem.units, strict=True)
+    if labels := ", ".join(f"{what} {_quoted(unit)}" for what, unit in units if unit):
+        lines.append(f"unit labels, which are not checked: {labels}")
+    return lines
+
+
+def _statements(document: Json, symbols: list[str], rivals: list[list[Interval]]) -> list[str]:
+    lines = []
     for claim in document["claims"]:
-        what = f" {claim['bounds']}{output}" if "bounds" in claim else ""
-        what += f" {claim['amount']}{dose} in {claim['window']}{time}" if "amount" in claim else ""
-        statements.append(f"{claim['verdict']}: {claim['name']}{what}")
-        if "points" in claim:
-            statements.append(f"  by an orbit with pre-dose outputs in {claim['points']}")
-            found = document["evidence"][claim["name"]]
-            if patient := (found["orbits"][0] if what == "" else found["orbit"])["patient"]:
-                statements.append(
-                    f"  for the patient {dict(zip(problem.names, patient, strict=True))}"
-                )
+        what = f" {claim['bounds']}" if "bounds" in claim else ""
+        what += f" {claim['amount']} in {claim['window']}" if "amount" in claim else ""
+        lines.append(f"{claim['verdict']}: {claim['name']}{what}")
+        if "points" not in claim:
+            continue
+        lines.append(f"  by an orbit with pre-dose outputs in {claim['points']}")
+        for outputs in () if what else rivals:
+            lines.append(f"  and another in {[[*z.floats()] for z in outputs]}")
+        found = document["evidence"][claim["name"]]
+        if patient := (found["orbit"] if what else found["orbits"][0])["patient"]:
+            values = (f"{symbol} = {x}" for symbol, x in zip(symbols, patient, strict=True))
+            lines.append(f"  for the patient {', '.join(values)}")
     if bounds := document["ultimate_bounds"]:
-        statements.append(f"long-run output in {bounds}{output}")
-    statements += [f"1-cycle {key} in {value}" for key, value in (document["cycle"] or {}).items()]
+        lines.append(f"long-run output in {bounds}")
+    lines += [f"1-cycle {key} in {value}" for key, value in (document["cycle"] or {}).items()]
     if rate := document["rate"]:
-        statements.append(f"contraction at the rate {rate['value']} for z in {rate['domain']}")
-    return "\n".join(
-        ["Problem", *("  " + x for x in lines), "Statements", *("  " + x for x in statements)]
-    )
+        lines.append(f"contraction at the rate {rate['value']} for z in {rate['domain']}")
+    return lines

@@ -9,11 +9,15 @@ import math
 from fractions import Fraction
 
 from verification.checker.arithmetic import around, log, maximum
+from verification.checker.deadline import in_time
 from verification.checker.dynamics import Step
 from verification.checker.layers import Layer
 from verification.checker.reading import require
 
 _BUDGET = 30_000_000
+_ROOM = 4_000_000
+"""The edges, and the pending arrivals, that are kept in memory."""
+_TOO_MANY = "a window holds too many doses to search"
 
 Slab = tuple[int, int]
 Stage = tuple[Layer, dict[int, list[Step]]]
@@ -24,10 +28,12 @@ def fullest(opening: list[Step], stages: list[Stage], length: float, quantum: fl
     tick, unit = Fraction(2) ** (math.frexp(length)[1] - 80), Fraction(quantum)
     groups = {(k, i): group for k, (_, steps) in enumerate(stages) for i, group in steps.items()}
     graph: dict[Slab, list[tuple[int, dict[Slab, int]]]] = {}
+    edges = 0
     for slab, steps in {(-1, 0): opening, **groups}.items():
         k, graph[slab] = min(slab[0] + 1, len(stages) - 1), []
         for step in steps:
             hit = [i for i in stages[k][0].touched(step.image) if (k, i) in groups]
+            require((edges := edges + len(hit)) < _ROOM, _TOO_MANY)
             waits = {(k, i): math.floor(_wait(step, stages[k][0], i) / tick) for i in hit}
             graph[slab].append((math.ceil(Fraction(step.dose.floats()[1]) / unit), waits))
     # Arrivals are visited in order of time. One that is later and no heavier cannot do better.
@@ -35,16 +41,18 @@ def fullest(opening: list[Step], stages: list[Stage], length: float, quantum: fl
     best, heaviest, work = dict.fromkeys(graph, -1), 0, 0
     earliest: dict[tuple[Slab, int], int] = {}
     while heap:
+        in_time()
         time, minus_total, slab = heapq.heappop(heap)
+        earliest.pop((slab, -minus_total), None)
         if -minus_total <= best[slab]:
             continue
         best[slab] = -minus_total
         for weight, targets in graph[slab]:
             total, work = weight - minus_total, work + 4 + len(targets)
-            require(work < _BUDGET, "a window holds too many doses to search")
+            require(work < _BUDGET and len(heap) < _ROOM, _TOO_MANY)
             heaviest = max(heaviest, total)
             for target, ticks in targets.items():
-                if time + ticks < earliest.get((target, total), end):
+                if total > best[target] and time + ticks < earliest.get((target, total), end):
                     earliest[target, total] = time + ticks
                     heapq.heappush(heap, (time + ticks, -total, target))
     return heaviest * unit
