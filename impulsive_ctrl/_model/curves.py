@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -14,9 +15,21 @@ from impulsive_ctrl._model.uncertain import Number, coefficient
 from verification.errors import InputError, TraceError
 from verification.expressions.derivatives import derivative
 from verification.expressions.floats import array_function, scalar_function
-from verification.expressions.graph import ZERO, Node, X, compose, const, fix_parameters, node
+from verification.expressions.graph import (
+    ZERO,
+    Node,
+    X,
+    compose,
+    const,
+    fix_parameters,
+    node,
+    parameters,
+)
 from verification.expressions.program import Program
 from verification.expressions.tracing import ADVICE, Symbol, as_node, trace
+
+_OF_THE_PATIENT = ContextVar("of_the_patient", default=False)
+"""Whether a measurement is being traced. In it ``hill(0.5)`` must stay as uncertain as ``hill``."""
 
 
 def _slope(curve: Node) -> list[Node]:
@@ -31,8 +44,10 @@ class Curve:
 
     def __call__(self, x: Any) -> Any:
         """Evaluate the curve, at the nominal value of any uncertain parameter."""
-        if isinstance(x, Symbol) and self._graph is not None:
-            return Symbol(compose(self._graph, x._node))
+        if (graph := self._graph) is not None and (
+            isinstance(x, Symbol) or (_OF_THE_PATIENT.get() and parameters([graph]))
+        ):
+            return Symbol(compose(graph, as_node(x)))
         return self._evaluate(x)
 
     def _evaluate(self, x: Any, *recipe: Any) -> Any:
@@ -224,14 +239,17 @@ IDENTITY = _Traced(X, "identity")
 CurveLike = Callable[[Any], Any] | float
 
 
-def as_curve(value: Any, role: str) -> Curve:
+def as_curve(value: Any, role: str, *, of_the_patient: bool = False) -> Curve:
     """Return a curve for a curve, a callable or a constant. A callable is traced now, once."""
     if isinstance(value, Curve):
         return value
     validate.refuse_units(value, f"The {role}")
     if not callable(value):
         return _Traced(coefficient(value, f"The {role}"), repr(value))
+    token = _OF_THE_PATIENT.set(of_the_patient)
     try:
         return _Traced(trace(value), _label(value))
     except TraceError as refusal:
         return _Opaque(value, str(refusal))
+    finally:
+        _OF_THE_PATIENT.reset(token)

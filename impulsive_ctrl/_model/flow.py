@@ -74,6 +74,17 @@ class Flow:
         after = np.linalg.solve(np.eye(self.order) - decay, np.tile(b[:, None], (len(decay), 1, 1)))
         return np.asarray(decay @ after)[..., 0]
 
+    def cancellation(self) -> float:
+        """Measure how much the flow's products cancel, whatever the scales of the states.
+
+        It is at most the order for a triangular or normal ``A``, and huge in nearly dependent
+        coordinates.
+        """
+        if self.order == 1 or not self.slowest_rate:
+            return 1.0
+        sizes = np.abs(self.matrices(1 / np.maximum(np.abs(self.poles), self.slowest_rate)))
+        return float(np.einsum("kij,kji->k", sizes, sizes).max())
+
     def _apply(self, columns: Array, times: Array) -> Array:
         steps, rest = np.divmod(np.minimum(times, self._lifetime) / self._step, 1.0)
         powers = np.vander(rest, len(self._taylor), increasing=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
 from functools import cached_property
@@ -20,6 +21,8 @@ from verification.errors import InputError
 from verification.expressions.graph import parameters
 from verification.intervals.enclosure import range_over_box
 from verification.units import Units
+
+_ILL_CONDITIONED = 1e6
 
 
 class ImpulsivePlant:
@@ -129,7 +132,16 @@ class ImpulsivePlant:
 
     @cached_property
     def _flow(self) -> Flow:
-        return Flow(self._a)
+        flow = Flow(self._a)
+        if flow.cancellation() > _ILL_CONDITIONED:
+            warnings.warn(
+                "The plant's states are nearly dependent, so simulations, cycles and designs can "
+                "lose most of their digits. Proofs are not affected. Give the model in better "
+                "coordinates, or as a transfer function.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return flow
 
     def _state(self, value: Any, name: str) -> validate.Array:
         """Return a checked state vector. A lone 0 stands for rest, whatever the order."""
@@ -154,7 +166,7 @@ def _measurement_curve(measurement: Any) -> Curve:
             "The measurement must be a static curve, such as Hill(...) or a function of one "
             "number. Put sensor dynamics in the linear plant."
         )
-    return as_curve(measurement, "measurement")
+    return as_curve(measurement, "measurement", of_the_patient=True)
 
 
 def _unit_labels(units: Mapping[str, str] | None) -> Units:

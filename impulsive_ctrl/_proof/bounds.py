@@ -15,10 +15,12 @@ from verification.first_order.contraction import slope_range
 from verification.first_order.limits import contraction_domain, limit_bounds
 from verification.intervals.arithmetic import Bounds, Interval
 from verification.loop import EnclosedLoop
+from verification.overflow import in_range
 from verification.safety.long_run import first_order_trap
 from verification.safety.patients import EFFORTS
 
 
+@in_range()
 def derivative_bounds(loop: ImpulsiveLoop, *, domain: Bounds | None = None) -> Bounds:
     """Enclose the slope ``Q'`` of a first-order loop's return map, over every patient.
 
@@ -32,9 +34,9 @@ def derivative_bounds(loop: ImpulsiveLoop, *, domain: Bounds | None = None) -> B
     Returns
     -------
     (float, float)
-        Bounds that hold on both sides of each kink. They are tight to 1e-3 unless the search's
-        budget ends first, as it can over many parameters. An end is infinite if the slope is
-        unbounded, or a curve may be undefined.
+        Bounds that hold on both sides of each kink inside the domain. They are tight to 1e-3
+        unless the search's budget ends first, as it can over many parameters. An end is infinite
+        if the slope is unbounded, or a curve may be undefined.
 
     Examples
     --------
@@ -60,6 +62,7 @@ def derivative_strips(loop: ImpulsiveLoop, edges: Sequence[float]) -> list[Bound
     return [slope_range(enclosed, strip, tolerance=2e-3, budget=40) for strip in strips]
 
 
+@in_range()
 def ultimate_bounds(loop: ImpulsiveLoop, *, method: str = "auto") -> Bounds:
     """Bound the output in the long run, from every start and for every patient.
 

@@ -20,6 +20,7 @@ from verification.intervals.arithmetic import Bounds, Interval
 from verification.loop import EnclosedLoop
 from verification.orbits.periodic import Orbit, verify_periodic
 from verification.orbits.sketch import EXACT
+from verification.overflow import in_range
 from verification.problem import Array, Execution
 from verification.reach.dynamics import Dynamics, first_order_dynamics
 
@@ -96,6 +97,7 @@ class QuadraticBound:
         return quadratic.distance_after(self.linear, self.constant, distance, doses)
 
 
+@in_range()
 def attraction_basin(
     loop: ImpulsiveLoop, *, rate: float = 0.99, cycle: Cycle | None = None
 ) -> Basin:
@@ -146,12 +148,13 @@ def attraction_basin(
             return Basin(inner[1], interval, inner[0])
     radius = cycle.spectral_radius
     raise NotProvedError(
-        f"No basin with a rate below {rate:g} could be proved: the 1-cycle's largest multiplier "
-        f"has the size {radius:.6g}. "
-        + ("It is unstable; change the slopes." if radius >= 1 else "Allow a slower rate, up to 1.")
+        f"No basin with a rate below {rate:g} could be proved: in floats, the 1-cycle's largest "
+        f"multiplier has the size {radius:.6g}. "
+        + ("It looks unstable; change the slopes." if radius >= 1 else "Allow a rate up to 1.")
     )
 
 
+@in_range()
 def quadratic_bound(loop: ImpulsiveLoop, *, cycle: Cycle | None = None) -> QuadraticBound:
     """Prove the super-exponential convergence of a first-order loop (Proposition 5).
 
@@ -184,7 +187,7 @@ def quadratic_bound(loop: ImpulsiveLoop, *, cycle: Cycle | None = None) -> Quadr
     cycle = _chosen(loop, cycle, "quadratic_bound")
     laws, trough = _first_order_cycle(loop, cycle)
     if (found := quadratic.taylor_constants(laws, trough)) is None:
-        cause = "is not stable" if cycle.spectral_radius >= 1 else "lies on a kink of a curve"
+        cause = "looks unstable" if cycle.spectral_radius >= 1 else "lies on a kink of a curve"
         raise NotProvedError(
             f"No quadratic bound could be proved: the 1-cycle {cause}. Use deadbeat slopes, and "
             "limits that leave room around the cycle."

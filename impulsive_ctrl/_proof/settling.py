@@ -13,6 +13,7 @@ from verification.intervals.arithmetic import Bounds, Interval
 from verification.intervals.enclosure import Box
 from verification.intervals.matrices import apply, enclose
 from verification.loop import EnclosedLoop
+from verification.overflow import in_range
 from verification.problem import Execution
 from verification.reach.dynamics import Dynamics, first_order_dynamics
 from verification.safety.from_start import Launch
@@ -48,6 +49,7 @@ class Settling:
         )
 
 
+@in_range()
 def settling_bound(
     loop: ImpulsiveLoop, starts: Any, *, tolerance: float, corridor: Bounds | None = None
 ) -> Settling:

@@ -1,6 +1,7 @@
 """Global proofs and refutations for plants of two or more states."""
 
 import control as ct
+import mpmath
 import numpy as np
 import pytest
 
@@ -193,3 +194,14 @@ def test_past_the_largest_order_the_answer_is_undecided(certify):
 def test_first_order_tools_say_so(call):
     with pytest.raises(ic.InputError, match="first-order plants only"):
         call(blockade_design())
+
+
+def test_a_basins_rate_holds_in_the_norm_that_is_returned():
+    a = [[999_999, -1_000_000], [1_000_002, -1_000_003]]  # the poles are -1 and -3
+    plant = ic.ImpulsivePlant((a, [2, 2 + 1 / 5e5], [1, 0]))
+    with pytest.warns(RuntimeWarning, match="nearly dependent"):
+        basin = ic.attraction_basin(ic.ImpulsiveLoop(plant, ic.PulseModulator(1, 1.5)))
+    with mpmath.workdps(60):
+        shape = mpmath.matrix(basin.shape.tolist())
+        step = shape * mpmath.expm(mpmath.matrix(a) * 1.5) * shape**-1
+        assert max(mpmath.svd_r(step, compute_uv=False)) <= basin.rate

@@ -86,3 +86,11 @@ def test_first_order_options_say_so():
             ic.search_slopes(oral(), **options)
     with pytest.raises(ic.InputError, match="first-order plants only"):
         ic.feasible_slopes(oral())
+
+
+def test_backing_off_keeps_most_of_what_a_narrower_request_gains():
+    plant = ic.compartment_plant(volume=42, rate=0.28, peripheral=[(5, 40)], measurement=PAIN)
+    design = ic.design_corridor(plant, (10, 20), dose_limits=(200, 2000), interval_limits=(1, 8))
+    assert (
+        ic.search_slopes(design).rate < ic.search_slopes(design, negative_feedback=True).rate + 0.02
+    )

@@ -5,6 +5,7 @@ waits at least ``T1 > 0``. Then ``|X_next| <= exp(-mu T1) (|X| + |B| F2)``, so e
 pre-dose states ends inside any ball of radius above ``|B| F2 / (exp(mu T1) - 1)``.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,8 @@ def absorbing_box(dynamics: Dynamics) -> Absorbing:
     generator = midpoints(dynamics.flow.generator)
     slowest = -float(np.linalg.eigvals(generator).real.max())
     dose, wait = dynamics.laws.extremes()
+    if not math.isfinite(dose.hi):
+        raise Undefined("a dose step so small that the count of steps overflows")
     for decay in (0.8 * slowest, 0.1 * slowest):
         try:
             norm = flow_norm(generator, decay)

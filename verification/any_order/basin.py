@@ -4,6 +4,7 @@ Hypothesis: every Jacobian of the return map on a ball around the 1-cycle has no
 ``q < 1``. Then the ball is invariant, and each dose shrinks the distance to the cycle by ``q``.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,18 +83,22 @@ def ellipsoid(frame: Frame, cycle: Orbit, rate: float) -> Ellipsoid | None:
         except Undefined:
             return False
 
+    def stated_in_floats(radius: float) -> Ellipsoid | None:
+        """Rounding moves the ellipsoid and changes its norm, so both are proved again."""
+        centre, shape = frame.basis @ midpoints([box])[0], factor / (0.999 * radius)
+        stated = Norm.of(exact(shape) @ exact(frame.basis))
+        offset = length(apply(norm.factor, minus(frame.coordinates(centre), box)))
+        stretch = Norm(norm.factor, stated.inverse)
+        if not ((room := (radius - offset).lo) > 0 and stretch.contracts(diagonal(len(box)), room)):
+            return None
+        proved = stated.rate(jacobian(radius), rate) if holds(radius) else None
+        return Ellipsoid(centre, shape, proved, outputs(radius)) if proved else None
+
     size = length(apply(norm.factor, box)).hi
     lo, hi = size * 2.0**-30, size * 2.0**10
-    if not holds(lo):
+    if not (1e-290 < lo < hi < math.inf and holds(lo)):
         return None
     while hi > 1.05 * lo:
-        middle = lo * float(np.sqrt(hi / lo))
+        middle = lo * math.sqrt(hi / lo)
         lo, hi = (middle, hi) if holds(middle) else (lo, middle)
-    # The stated ellipsoid is in floats. Check that it lies inside the ball that was proved.
-    centre, shape = frame.basis @ midpoints([box])[0], factor / (0.999 * lo)
-    stated = Norm.of(exact(shape) @ exact(frame.basis))
-    offset = length(apply(norm.factor, minus(frame.coordinates(centre), box)))
-    stretch = Norm(norm.factor, stated.inverse)
-    if not ((room := (lo - offset).lo) > 0 and stretch.contracts(diagonal(len(box)), room)):
-        return None
-    return Ellipsoid(centre, shape, norm.rate(jacobian(lo), rate) or rate, outputs(lo))
+    return stated_in_floats(lo) or stated_in_floats(lo / 2)

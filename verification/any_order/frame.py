@@ -35,11 +35,22 @@ class Frame:
     positive: bool
     chain: tuple[float, ...] | None
 
+    def never_negative(self, lo: Array, hi: Array) -> bool:
+        """Return True only if the output stays non-negative from every state between these."""
+        from_rest = self.chain is not None and not (lo.any() or hi.any())
+        return from_rest or (self.positive and bool((lo >= 0).all()))
+
+    def narrowed(self) -> "Frame":
+        """Return the frame for the starts from which the output is never negative."""
+        assert self.positive or self.chain is not None
+        laws = prove_laws(self.dynamics.laws.loop, self.dynamics.laws.execution)
+        dynamics = replace(self.dynamics, laws=laws, floor=0.0)
+        starts: Starts = "nonnegative" if self.positive else "reachable"
+        return replace(self, dynamics=dynamics, starts=starts)
+
     def from_states(self, lo: Array, hi: Array) -> Dynamics:
         """Return the dynamics for orbits that start between two states of the plant."""
-        if (self.positive and (lo >= 0).all()) or (
-            self.chain is not None and not (lo.any() or hi.any())
-        ):
+        if self.never_negative(lo, hi):
             return replace(self.dynamics, floor=0.0)
         if self.starts != "all":
             needed = "a non-negative state" if self.positive else "rest (initial_state=0)"

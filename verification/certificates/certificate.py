@@ -34,7 +34,8 @@ class Certificate:
     cycle : CycleBounds or None
         Bounds on the 1-cycle, if convergence is proved.
     rate : float or None
-        If Lemma 1 holds, a factor by which each dose shrinks the distance to the 1-cycle.
+        If Lemma 1 holds, a factor by which each dose shrinks the distance to the 1-cycle, for
+        outputs from 0 to the upper bound of Proposition 1.
 
     Examples
     --------

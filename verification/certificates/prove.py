@@ -10,9 +10,10 @@ from verification.certificates.request import Request, Safety, from_start, state
 from verification.certificates.results import Claim, Named, Verdict
 from verification.certificates.setting import Setting
 from verification.errors import NotProvedError
-from verification.intervals.arithmetic import Undefined
+from verification.intervals.arithmetic import from_fraction
 from verification.intervals.matrices import thin
 from verification.orbits.breaches import Breach, Within, breach_from_start, long_run_breach
+from verification.overflow import in_range
 from verification.problem import Problem, Start
 from verification.safety.from_start import Tube, safe_tube
 from verification.safety.long_run import cycle_bounds, output_bounds
@@ -28,12 +29,14 @@ _TOO_CLOSE = (
 def certify(problem: Problem, request: Request) -> Certificate:
     """Return a certificate. Raises `InputError` only for a request that makes no sense."""
     try:
-        setting = Setting.of(problem, request)
+        with in_range():
+            return _certificate(problem, request)
     except NotProvedError as error:
         return _undecided(problem, request, str(error))
-    except Undefined as error:
-        reason = f"The proof met {error}. Rescale the units of the model, or clip its curves."
-        return _undecided(problem, request, reason)
+
+
+def _certificate(problem: Problem, request: Request) -> Certificate:
+    setting = Setting.of(problem, request)
     evidence = {name: _decide(setting, request, name) for name in request.safety}
     claims = [_main_claim(setting, request)]
     claims += [_safety_claim(setting, request, name, found) for name, found in evidence.items()]
@@ -112,7 +115,8 @@ def _safety_claim(setting: Setting, request: Request, name: str, found: SafetyEv
         reason = f"The output is proved to stay within {span(bounds, units.output)}."
     else:
         windows = [t.fullest for t in tubes if t.fullest] or [t.fullest(claim) for t in traps]
-        most = rounded(float(max(windows).total), up=True)
+        total = max(windows).total
+        most = rounded(total if isinstance(total, float) else from_fraction(total).hi, up=True)
         reason = f"A window is proved to hold at most {amount(most, units.dose)}."
         if math.isinf(most):
             reason = "The window holds too many doses to search; use a shorter one."

@@ -51,7 +51,19 @@ class Setting:
             converges = exact and bool(found.verdict)
             return Setting(laws, None, found, first_order_traps(laws, converges=converges))
         higher = frame(loop, request.execution)
-        if exact:
+        setting = Setting._of_frame(higher)
+        # Only the sign of the output can show a lower bound of 0 on a trough that is nearly 0.
+        state = np.array(request.start.state if request.start else [0.0])
+        floor = request.within.bounds[0] if request.within else -np.inf
+        if output_bounds(setting.traps)[0] < floor <= 0 and higher.never_negative(state, state):
+            narrow = Setting._of_frame(higher.narrowed())
+            if narrow.convergence.verdict in (Verdict.PROVED, setting.convergence.verdict):
+                return narrow
+        return setting
+
+    @staticmethod
+    def _of_frame(higher: Frame) -> "Setting":
+        if higher.dynamics.laws.execution.exact:
             found = any_order.converges(higher)
         else:
             found = Convergence(

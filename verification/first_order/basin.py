@@ -30,13 +30,13 @@ def core(laws: Laws, cycle: Interval, rate: float) -> tuple[Bounds, float] | Non
     def bound(radius: float) -> float:
         return contracts(laws.loop, around(cycle, radius), rate=rate, budget=400).bound
 
-    lo, hi = 1e3 * cycle.wid, contraction_domain(laws).hi
+    lo, hi = max(1e3 * cycle.wid, 1e-300), contraction_domain(laws).hi
     if bound(hi) < rate:
         lo = hi
     elif not bound(lo) < rate:
         return None
     while hi > 1.001 * lo:
-        middle = lo * math.sqrt(hi / lo)
+        middle = math.sqrt(lo) * math.sqrt(hi)
         lo, hi = (middle, hi) if bound(middle) < rate else (lo, middle)
     proved = min(bound(lo), contraction_rate(laws.loop, around(cycle, lo), budget=2000).bound)
     return (max((cycle - lo).hi, 0.0), (cycle + lo).lo), proved

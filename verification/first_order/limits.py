@@ -18,6 +18,8 @@ from verification.hypothesis import Laws
 from verification.intervals.arithmetic import Bounds, Interval, expm1
 
 MARGIN = Interval(1 - 2.0**-30, 1 + 2.0**-30)
+_SMALLEST_TOP = 1e-290
+"""If every dose rounds to 0 the output only tends to 0, so the bounds must reach above it."""
 
 
 def steady_trough(pole: Interval, rise: Interval, wait: Interval) -> Interval:
@@ -31,6 +33,7 @@ def _bounds(laws: Laws, dose: Interval, wait: Interval) -> tuple[Interval, Inter
     if not pole.hi < 0 < gain.lo:
         raise NotProvedError("The plant could not be shown stable with a positive gain.")
     trough = steady_trough(pole, gain * dose, wait)
+    trough = Interval(trough.lo, max(trough.hi, _SMALLEST_TOP))
     peak = trough + gain * dose
     if not math.isfinite((peak * MARGIN).hi):
         raise NotProvedError("The bounds on the output overflow. Rescale the units of the model.")

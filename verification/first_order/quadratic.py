@@ -37,11 +37,11 @@ def taylor_constants(laws: Laws, cycle: Interval) -> tuple[float, float, float] 
         alpha = (Interval(curvature) / 2).hi
         return alpha if (Interval(alpha) * radius + linear).hi < 1 else None
 
-    lo, hi = 1e3 * cycle.wid, contraction_domain(laws).hi
+    lo, hi = max(1e3 * cycle.wid, 1e-300), contraction_domain(laws).hi
     if (alpha := constant(lo)) is None:
         return None
     while hi > 1.005 * lo:
-        middle = lo * math.sqrt(hi / lo)
+        middle = math.sqrt(lo) * math.sqrt(hi)
         if (found := constant(middle)) is None:
             hi = middle
         else:

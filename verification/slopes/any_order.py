@@ -5,7 +5,7 @@ intervals, and the design must also get the global certificate. If it does not, 
 off to the gentlest slopes at a slower rate.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from verification.slopes.outcome import Proved, too_slow, unproved
 
 _BACK_OFF = (0.03, 0.12, 0.3, 0.55, 0.8, 1.0)
 """The share of the gain over the gentlest slopes that each further attempt gives up."""
+_BISECTIONS = 3
+"""Between the first share that is proved and the last that is not."""
 _PATTERN = np.stack(np.meshgrid(*[np.linspace(-1, 1, 7)] * 2), axis=-1).reshape(-1, 2)
 
 
@@ -33,27 +35,61 @@ def search(region: Region, gentlest: bool, rate: float | None) -> Proved:
         raise too_slow(
             region, "local", wanted, best + MARGIN / 4, lambda r: _with_margin(r, _fastest(r))
         )
-    obstacle, tried = "No Lyapunov norm was found.", []
-    for candidate in _candidates(region, fastest, gentlest, wanted):
-        k2, k4 = slopes = region.slopes(candidate.point).tolist()
-        if slopes in tried:
-            continue
-        tried.append(slopes)
-        problem = region.plane.problem(k2, k4)
+    attempt = _Attempts(region, wanted)
+    plane, polygon = region.plane, region.searched
+    best = float(plane.radii(fastest)) + MARGIN
+    slowest = min(float(plane.radii(polygon.gentlest)) + MARGIN, wanted - MARGIN / 4)
+    start = None if gentlest else with_norm(plane, fastest, best)
+    if start and (found := attempt(alternate(plane, polygon, start, None))):
+        return found
+    aim, last = (slowest, best) if gentlest else (best, slowest)
+
+    def giving_up(share: float) -> Proved | None:
+        return attempt(_gentlest_at(region, aim + share * (last - aim), fastest))
+
+    failed = 0.0
+    for share in (0.0,) * gentlest + _BACK_OFF:
+        if found := giving_up(share):
+            for _ in range(_BISECTIONS if share else 0):
+                if better := giving_up(middle := (failed + share) / 2):
+                    found, share = better, middle
+                else:
+                    failed = middle
+            return found
+        failed = share
+    raise unproved(attempt.obstacle)
+
+
+class _Attempts:
+    """Proves candidates, each at most once, and remembers why the last one failed."""
+
+    def __init__(self, region: Region, wanted: float) -> None:
+        self._region, self._wanted = region, wanted
+        self._results: dict[tuple[float, float], Proved | None] = {}
+        self.obstacle = "No Lyapunov norm was found."
+
+    def __call__(self, candidate: Candidate | None) -> Proved | None:
+        if candidate is None:
+            return None
+        k2, k4 = self._region.slopes(candidate.point).tolist()
+        if (k2, k4) not in self._results:
+            self._results[k2, k4] = self._prove(candidate, k2, k4)
+        return self._results[k2, k4]
+
+    def _prove(self, candidate: Candidate, k2: float, k4: float) -> Proved | None:
+        problem = self._region.plane.problem(k2, k4)
         certificate = certify(problem, Request())
-        obstacle = f"At k2 = {k2:.6g}, k4 = {k4:.6g}: {certificate.claims[0].reason}"
-        convergence = certificate._record.convergence
-        if certificate and convergence and convergence.shrinking:
-            assert convergence.shrinking.contraction
-            working, cycle = (
-                frame(EnclosedLoop(problem), Execution()),
-                convergence.shrinking.contraction[1],
-            )
-            rates = (basin.local_rate(working, cycle, f) for f in _factors(region, candidate))
-            if (proved := min(filter(None, rates), default=np.inf)) <= wanted:
-                return Proved((k2, k4), certificate, None, proved)
-            obstacle = f"At k2 = {k2:.6g}, k4 = {k4:.6g} the rate proved was too slow."
-    raise unproved(obstacle)
+        self.obstacle = f"At k2 = {k2:.6g}, k4 = {k4:.6g}: {certificate.claims[0].reason}"
+        if not certificate:
+            return None
+        found = certificate._record.convergence
+        assert found and found.shrinking and found.shrinking.contraction
+        working, cycle = frame(EnclosedLoop(problem), Execution()), found.shrinking.contraction[1]
+        rates = (basin.local_rate(working, cycle, f) for f in _factors(self._region, candidate))
+        if (proved := min(filter(None, rates), default=np.inf)) <= self._wanted:
+            return Proved((k2, k4), certificate, None, proved)
+        self.obstacle = f"At k2 = {k2:.6g}, k4 = {k4:.6g} the rate proved was too slow."
+        return None
 
 
 def _with_margin(region: Region, point: Array) -> float:
@@ -68,23 +104,12 @@ def _factors(region: Region, candidate: Candidate) -> list[Array]:
     return [found.factor for found in (candidate, *others) if found]
 
 
-def _candidates(
-    region: Region, fastest: Array, gentlest: bool, wanted: float
-) -> Iterator[Candidate]:
-    plane, polygon = region.plane, region.searched
-    best = float(plane.radii(fastest)) + MARGIN
-    slowest = min(float(plane.radii(polygon.gentlest)) + MARGIN, wanted - MARGIN / 4)
-    if gentlest:
-        rates = [slowest + share * (best - slowest) for share in (0, *_BACK_OFF)]
-    else:
-        if start := with_norm(plane, fastest, best):
-            yield alternate(plane, polygon, start, None)
-        rates = [best + share * (slowest - best) for share in _BACK_OFF]
-    for rate in rates:
-        seed = _gentlest(region, rate - MARGIN * 0.999, fastest)
-        if start := with_norm(plane, seed, rate):
-            at_rest = np.array_equal(seed, polygon.gentlest)
-            yield start if at_rest else alternate(plane, polygon, start, rate)
+def _gentlest_at(region: Region, rate: float, fastest: Array) -> Candidate | None:
+    seed = _gentlest(region, rate - MARGIN * 0.999, fastest)
+    start = with_norm(region.plane, seed, rate)
+    if start is None or np.array_equal(seed, region.searched.gentlest):
+        return start
+    return alternate(region.plane, region.searched, start, rate)
 
 
 def _fastest(region: Region) -> Array:
