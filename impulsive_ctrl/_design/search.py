@@ -14,6 +14,7 @@ from impulsive_ctrl._proof.bounds import ultimate_bounds
 from impulsive_ctrl._proof.scope import problem_of, require_first_order
 from verification.certificates.certificate import Certificate
 from verification.errors import InputError
+from verification.intervals.conditions import sound_arithmetic
 from verification.slopes import any_order, first_order
 from verification.slopes.outcome import OBJECTIVES
 from verification.units import amount, rounded, span
@@ -82,6 +83,7 @@ class SlopeSearch:
         return display.html_rows("Slope search", self._rows())
 
 
+@sound_arithmetic()
 def search_slopes(
     design: CorridorDesign,
     *,

@@ -28,7 +28,7 @@ class Flow:
         self.slowest_rate = max(-float(self.poles.real.max()), 0.0)
         self._lifetime = _UNDERFLOW / self.slowest_rate if self.slowest_rate else math.inf
         norm = np.linalg.norm(matrix_balance(a, permute=False)[0], 1)
-        self._step = math.ldexp(0.25, -math.frexp(norm)[1])
+        self._step = math.ldexp(0.25, min(-math.frexp(norm)[1], 1000))
         terms = [np.eye(self.order)]
         for power in range(1, 12 + self.order):
             terms.append(terms[-1] @ a * (self._step / power))

@@ -14,13 +14,13 @@ from verification.first_order import monotone
 from verification.first_order.contraction import slope_range
 from verification.first_order.limits import contraction_domain, limit_bounds
 from verification.intervals.arithmetic import Bounds, Interval
+from verification.intervals.conditions import sound_arithmetic
 from verification.loop import EnclosedLoop
-from verification.overflow import in_range
 from verification.safety.long_run import first_order_trap
 from verification.safety.patients import EFFORTS
 
 
-@in_range()
+@sound_arithmetic()
 def derivative_bounds(loop: ImpulsiveLoop, *, domain: Bounds | None = None) -> Bounds:
     """Enclose the slope ``Q'`` of a first-order loop's return map, over every patient.
 
@@ -55,6 +55,7 @@ def derivative_bounds(loop: ImpulsiveLoop, *, domain: Bounds | None = None) -> B
     return slope_range(EnclosedLoop(problem_of(loop)), Interval(lo, hi))
 
 
+@sound_arithmetic()
 def derivative_strips(loop: ImpulsiveLoop, edges: Sequence[float]) -> list[Bounds]:
     """Enclose ``Q'`` between each two edges, well enough to draw it."""
     enclosed = EnclosedLoop(problem_of(loop))
@@ -62,7 +63,7 @@ def derivative_strips(loop: ImpulsiveLoop, edges: Sequence[float]) -> list[Bound
     return [slope_range(enclosed, strip, tolerance=2e-3, budget=40) for strip in strips]
 
 
-@in_range()
+@sound_arithmetic()
 def ultimate_bounds(loop: ImpulsiveLoop, *, method: str = "auto") -> Bounds:
     """Bound the output in the long run, from every start and for every patient.
 

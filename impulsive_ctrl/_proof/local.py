@@ -17,10 +17,10 @@ from verification.first_order import basin, quadratic
 from verification.first_order.two_cycle import no_two_cycle
 from verification.hypothesis import Laws
 from verification.intervals.arithmetic import Bounds, Interval
+from verification.intervals.conditions import sound_arithmetic
 from verification.loop import EnclosedLoop
 from verification.orbits.periodic import Orbit, verify_periodic
 from verification.orbits.sketch import EXACT
-from verification.overflow import in_range
 from verification.problem import Array, Execution
 from verification.reach.dynamics import Dynamics, first_order_dynamics
 
@@ -97,7 +97,7 @@ class QuadraticBound:
         return quadratic.distance_after(self.linear, self.constant, distance, doses)
 
 
-@in_range()
+@sound_arithmetic()
 def attraction_basin(
     loop: ImpulsiveLoop, *, rate: float = 0.99, cycle: Cycle | None = None
 ) -> Basin:
@@ -154,7 +154,7 @@ def attraction_basin(
     )
 
 
-@in_range()
+@sound_arithmetic()
 def quadratic_bound(loop: ImpulsiveLoop, *, cycle: Cycle | None = None) -> QuadraticBound:
     """Prove the super-exponential convergence of a first-order loop (Proposition 5).
 

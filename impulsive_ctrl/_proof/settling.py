@@ -10,10 +10,10 @@ from impulsive_ctrl._proof.scope import exact_laws, problem_of
 from verification.any_order.frame import frame
 from verification.errors import InputError, NotProvedError
 from verification.intervals.arithmetic import Bounds, Interval
+from verification.intervals.conditions import sound_arithmetic
 from verification.intervals.enclosure import Box
 from verification.intervals.matrices import apply, enclose
 from verification.loop import EnclosedLoop
-from verification.overflow import in_range
 from verification.problem import Execution
 from verification.reach.dynamics import Dynamics, first_order_dynamics
 from verification.safety.from_start import Launch
@@ -49,7 +49,7 @@ class Settling:
         )
 
 
-@in_range()
+@sound_arithmetic()
 def settling_bound(
     loop: ImpulsiveLoop, starts: Any, *, tolerance: float, corridor: Bounds | None = None
 ) -> Settling:

@@ -2,7 +2,15 @@
 
 import sys
 
-from tests.benchmarks import peers, targets
+from tests.benchmarks import targets
+
+
+def peers():
+    # Importing codac turns the rounding of floats upwards, so it comes after all the rest.
+    from tests.benchmarks.peers import rows
+
+    return rows()
+
 
 GROUPS = {
     "proofs": targets.proofs,
@@ -10,7 +18,7 @@ GROUPS = {
     "slopes": targets.slopes,
     "orders": targets.higher_orders,
     "populations": targets.populations,
-    "peers": peers.rows,
+    "peers": peers,
 }
 
 

@@ -11,9 +11,9 @@ from verification.certificates.results import Claim, Named, Verdict
 from verification.certificates.setting import Setting
 from verification.errors import NotProvedError
 from verification.intervals.arithmetic import from_fraction
+from verification.intervals.conditions import sound_arithmetic
 from verification.intervals.matrices import thin
 from verification.orbits.breaches import Breach, Within, breach_from_start, long_run_breach
-from verification.overflow import in_range
 from verification.problem import Problem, Start
 from verification.safety.from_start import Tube, safe_tube
 from verification.safety.long_run import cycle_bounds, output_bounds
@@ -29,7 +29,7 @@ _TOO_CLOSE = (
 def certify(problem: Problem, request: Request) -> Certificate:
     """Return a certificate. Raises `InputError` only for a request that makes no sense."""
     try:
-        with in_range():
+        with sound_arithmetic():
             return _certificate(problem, request)
     except NotProvedError as error:
         return _undecided(problem, request, str(error))

@@ -9,7 +9,7 @@ from verification.first_order.contraction import contracts
 from verification.first_order.limits import contraction_domain
 from verification.first_order.two_cycle import Crossing, no_two_cycle
 from verification.hypothesis import Laws, prove_laws
-from verification.intervals.arithmetic import Undefined
+from verification.intervals.conditions import sound_arithmetic
 from verification.intervals.cover import Stuck
 from verification.loop import EnclosedLoop
 from verification.problem import Execution, Problem
@@ -20,11 +20,12 @@ def judge(problem: Problem) -> tuple[Verdict, bool]:
     if problem.order > 1:
         return certify(problem, Request()).verdict, False
     try:
-        laws = prove_laws(EnclosedLoop(problem), Execution())
-        if isinstance(found := no_two_cycle(laws), Crossing):
-            return Verdict.REFUTED, False
-        by_lemma = _by_lemma(laws)
-    except (NotProvedError, Undefined):
+        with sound_arithmetic():
+            laws = prove_laws(EnclosedLoop(problem), Execution())
+            if isinstance(found := no_two_cycle(laws), Crossing):
+                return Verdict.REFUTED, False
+            by_lemma = _by_lemma(laws)
+    except NotProvedError:
         return Verdict.UNDECIDED, False
     if isinstance(found, Stuck) and not by_lemma:
         return Verdict.UNDECIDED, False
