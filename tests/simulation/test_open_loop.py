@@ -19,7 +19,7 @@ def test_the_papers_open_loop():
     )
 
 
-@pytest.mark.skipif(not DATA.is_dir(), reason="the phenobarbital records are not in ../shared/data")
+@pytest.mark.skipif(not DATA.is_dir(), reason="the phenobarbital records are not present")
 def test_real_doses_give_nonmems_predictions():
     def rows(name):
         with (DATA / name).open() as file:

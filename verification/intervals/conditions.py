@@ -10,6 +10,7 @@ import math
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 
 import numpy as np
 
@@ -28,6 +29,11 @@ def _underflows_gradually(smallest: float = _SMALLEST) -> bool:
     return smallest + smallest > smallest
 
 
+@cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+
+
 @contextmanager
 def sound_arithmetic() -> Iterator[None]:
     """Round to nearest for a while, and turn a failure of the arithmetic into `NotProvedError`.
@@ -37,7 +43,7 @@ def sound_arithmetic() -> Iterator[None]:
     with ExitStack() as restore:
         if not _rounds_to_nearest():
             with suppress(OSError, AttributeError):
-                libm = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+                libm = _c_library()
                 restore.callback(libm.fesetround, libm.fegetround())
                 libm.fesetround(_TO_NEAREST)
         if not (_rounds_to_nearest() and _underflows_gradually()):
