@@ -21,8 +21,8 @@ from verification.safety.patients import Patients
 from verification.units import amount, rounded, span
 
 _TOO_CLOSE = (
-    "No counterexample was found either. A claim that the loop meets exactly cannot be proved in "
-    "rounded arithmetic: leave it a margin."
+    "No counterexample was found either. Proved bounds are wider than the true ones, so leave the "
+    "claim a margin, or try gentler slopes."
 )
 
 

@@ -21,6 +21,7 @@ from verification.problem import Array, Execution, Start
 from verification.reach.dynamics import Dynamics
 
 _ATTEMPTS = 6
+_DOSES_FOR_ORBITS = 50_000
 _DOSES_FROM_START = 60
 MAX_WINDOW_DOSES = 20_000
 
@@ -70,7 +71,9 @@ def long_run_breach(
             yield place, dynamics, lambda orbit=orbit: orbit  # type: ignore[misc]
         for dynamics in patients:
             sketch = Sketch(dynamics)
-            for word, start in product(_words(dynamics.laws.execution), starts):
+            for start, word in product(starts, _words(dynamics.laws.execution)):
+                if sketch.doses > _DOSES_FOR_ORBITS:
+                    break
                 for state, errors in sketch.periodic_orbits(start, word):
                     place = _worst(claim, sketch, sketch.run(state, errors), periodic=True)
                     yield place, dynamics, _later(verify_periodic, dynamics, state, errors)

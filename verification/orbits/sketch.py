@@ -37,6 +37,8 @@ class Sketch:
             midpoints(dynamics.flow.generator),
             midpoints([dynamics.b, dynamics.c]),
         )
+        self.doses = 0
+        """How many it has followed so far."""
         self._laws = laws = dynamics.laws
         self._patient = [side.mid for side in dynamics.patients]
         names = [parameter_argument(p.name) for p in laws.loop.problem.parameters]
@@ -61,6 +63,7 @@ class Sketch:
 
     def run(self, state: Array, errors: Errors) -> list[Move]:
         moves = []
+        self.doses += len(errors)
         for error in errors:
             dose, wait = self.given(self.output(state), *error)
             after = state + self.b * dose
