@@ -19,6 +19,11 @@ def amount(value: float, unit: str, digits: int = 6) -> str:
     return f"{value:.{digits}g} {unit}".rstrip()
 
 
+def stated(value: float, unit: str = "") -> str:
+    """Write a number of a claim or an assumption in full. Rounding would change the theorem."""
+    return f"{repr(float(value)).removesuffix('.0')} {unit}".rstrip()
+
+
 def span(bounds: tuple[float, float], unit: str = "", digits: int = 6) -> str:
     """Write proved bounds, rounded outwards so that the text is true as well."""
     lo, hi = rounded(bounds[0], digits, up=False), rounded(bounds[1], digits, up=True)

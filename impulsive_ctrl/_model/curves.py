@@ -241,7 +241,8 @@ CurveLike = Callable[[Any], Any] | float
 
 def as_curve(value: Any, role: str, *, of_the_patient: bool = False) -> Curve:
     """Return a curve for a curve, a callable or a constant. A callable is traced now, once."""
-    if isinstance(value, Curve):
+    # A user's subclass that overrides the call is no longer the curve that its formula says.
+    if isinstance(value, Curve) and type(value).__call__ in (Curve.__call__, _Opaque.__call__):
         return value
     validate.refuse_units(value, f"The {role}")
     if not callable(value):
@@ -250,6 +251,19 @@ def as_curve(value: Any, role: str, *, of_the_patient: bool = False) -> Curve:
     try:
         return _Traced(trace(value), _label(value))
     except TraceError as refusal:
+        if of_the_patient and any(_meets_a_parameter(value, x) for x in (0.0, 1e-6, 1.0, 1e6)):
+            raise TraceError(
+                f"The {role} has uncertain parameters, so it must be traced, but it {refusal}. "
+                f"{ADVICE}"
+            ) from None
         return _Opaque(value, str(refusal))
     finally:
         _OF_THE_PATIENT.reset(token)
+
+
+def _meets_a_parameter(function: Callable[[float], Any], x: float) -> bool:
+    try:
+        with np.errstate(all="ignore"):
+            return isinstance(function(x), Symbol)
+    except (ArithmeticError, TypeError, ValueError) as error:
+        return isinstance(error, TraceError)

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 from impulsive_ctrl._design.corridor import CorridorDesign
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._report.markup import Html, facts, heading, section, table, tag
-from verification.units import amount
+from verification.units import amount, stated
 
 _STEPS = 12
 """The most steps between the readings that are shown for one law."""
@@ -21,7 +21,7 @@ def rule_section(design: CorridorDesign, dose_step: float, warning: str) -> Html
         heading("Wait", units.time),
     ]
     rows, marked = rule_rows(design, dose_step)
-    rounding = f" Round it to a multiple of {amount(dose_step, units.dose)}." if dose_step else ""
+    rounding = f" Round it to a multiple of {stated(dose_step, units.dose)}." if dose_step else ""
     laws = [
         ("Dose", _formula(k3, k4, design.dose_limits, units.dose) + rounding),
         ("Wait", _formula(k1, k2, design.interval_limits, units.time)),

@@ -15,7 +15,7 @@ from impulsive_ctrl._studies.patients import Patients
 from impulsive_ctrl._studies.results import texts
 from verification.certificates.results import Verdict
 from verification.errors import InputError
-from verification.units import Units, amount
+from verification.units import Units, stated
 
 _Result = TypeVar("_Result")
 
@@ -62,9 +62,10 @@ def claim_words(claims: Mapping[str, tuple[float, float]], units: Units) -> str:
     """Return what a verdict is about."""
     parts = ["the loop converges to one 1-cycle from every start"]
     if within := claims.get("within"):
-        parts.append(f"the output ends within {within[0]:g} to {amount(within[1], units.output)}")
+        low, high = stated(within[0]), stated(within[1], units.output)
+        parts.append(f"the output ends within {low} to {high}")
     if cap := claims.get("dose_cap"):
-        most, window = amount(cap[0], units.dose), amount(cap[1], units.time)
+        most, window = stated(cap[0], units.dose), stated(cap[1], units.time)
         parts.append(f"in the long run at most {most} is given in any {window}")
     return "; ".join(parts)
 

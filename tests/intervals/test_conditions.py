@@ -35,6 +35,19 @@ def test_a_proof_ignores_the_rounding_mode_and_leaves_it_as_it_was(name):
     assert (found, mode) == (expected, UPWARDS)
 
 
+@pytest.mark.skipif(sys.platform != "linux" or not UPWARDS, reason="the mode's code is not known")
+def test_the_checker_does_not_read_numbers_in_another_rounding_mode(tmp_path):
+    ic.certify_design(paper_design()).save(path := tmp_path / "c.json")
+    check, libm = ic.check_certificate, ctypes.CDLL(None)
+    libm.fesetround(UPWARDS)
+    try:
+        with pytest.raises(ic.NotProvedError, match="new process"):
+            check(path)
+    finally:
+        libm.fesetround(0)
+    assert check(path)
+
+
 def test_nothing_is_proved_if_tiny_numbers_are_flushed_to_zero(monkeypatch):
     design = paper_design()
     monkeypatch.setattr(conditions, "_underflows_gradually", lambda: False)

@@ -57,6 +57,34 @@ def test_an_uncertain_curve_at_a_plain_number_stays_uncertain_in_a_measurement(c
     assert ic.PulseModulator(lambda y: 1 + hill(1), 1).dose(0) == 1.5
 
 
+def test_an_untraceable_measurement_cannot_be_uncertain():
+    hill = ic.Hill(0, 1, ic.Uncertain("ec50", 1, (0.5, 2)))
+    with pytest.raises(ic.TraceError, match="uncertain parameters, so it must be traced"):
+        ic.ImpulsivePlant((-1, 1, 1), lambda z: hill(z) if z > 0 else 0)
+    plant = ic.ImpulsivePlant((-1, 1, 1), lambda z: np.interp(z, [0, 2], [0, hill(2)]))
+    assert plant.patient({"ec50": 2}).measurement(1) == pytest.approx(0.25)
+
+
+def test_a_subclass_is_proved_as_it_behaves(certify):
+    class Doubled(ic.SaturatedAffine):
+        def __call__(self, y):
+            return 2 * super().__call__(y)
+
+    loop = fixed(BOLUS, Doubled(420, 0, (200, 2000)), np.log(2) / 0.28)
+    assert certify(loop).ultimate_bounds == pytest.approx((20, 40))
+
+
+def test_a_lookup_of_the_reading_is_not_traced_as_its_default():
+    with pytest.raises(ic.TraceError, match="key of a dict"):
+        ic.certify_design(fixed(BOLUS, lambda y: {5.0: 2000.0}.get(y, 420.0), 4))
+
+
+def test_claims_and_assumptions_are_printed_in_full():
+    plant = ic.compartment_plant(volume=ic.Uncertain("V", 42, (100 / 3, 50)), rate=0.28)
+    text = str(ic.certify_design(fixed(plant, 420, 4), within=(1 / 3, 90), timing_error=5 / 3))
+    assert all(repr(number) in text for number in (100 / 3, 1 / 3, 5 / 3))
+
+
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(
     ("plant", "dose", "interval", "options"),

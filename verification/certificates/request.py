@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from verification.orbits.breaches import DoseCap, Within
 from verification.problem import Execution, Start
-from verification.units import Units, amount
+from verification.units import Units, stated
 
 Safety = Within | DoseCap
 
@@ -42,8 +42,8 @@ def statement(name: str, claim: Safety, units: Units) -> str:
     when = "From time zero" if from_start(name) else "In the long run"
     if isinstance(claim, Within):
         lo, hi = claim.bounds
-        return f"{when} the output stays within {lo:.15g} to {amount(hi, units.output, 15)}."
+        return f"{when} the output stays within {stated(lo)} to {stated(hi, units.output)}."
     return (
-        f"{when} at most {amount(claim.amount, units.dose, 15)} is given in any window of "
-        f"{amount(claim.window, units.time, 15)}."
+        f"{when} at most {stated(claim.amount, units.dose)} is given in any window of "
+        f"{stated(claim.window, units.time)}."
     )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from verification.certificates.record import Record
 from verification.certificates.results import Bounds
 from verification.problem import Start
-from verification.units import Units, amount, span
+from verification.units import Units, amount, span, stated
 
 if TYPE_CHECKING:
     from verification.certificates.certificate import Certificate
@@ -37,9 +37,9 @@ Section = tuple[str, list[tuple[str, str]]]
 def assumptions(record: Record) -> tuple[str, ...]:
     problem, execution, units = record.problem, record.request.execution, record.problem.units
     starts = "every output of 0 or more" if problem.order == 1 else _STARTS[record.starts]
-    ranges = [f"{p.name} from {p.lo:g} to {p.hi:g}" for p in problem.parameters]
+    ranges = [f"{p.name} from {stated(p.lo)} to {stated(p.hi)}" for p in problem.parameters]
     errors = [
-        words.format(amount(size, unit))
+        words.format(stated(size, unit))
         for words, size, unit in (
             ("readings off by up to {}", execution.measurement_error, units.measurement),
             ("doses rounded to steps of {}", execution.dose_step, units.dose),
@@ -58,12 +58,12 @@ def assumptions(record: Record) -> tuple[str, ...]:
 
 
 def _opening(start: Start, units: Units) -> str:
-    state = ", ".join(f"{x:g}" for x in start.state)
+    state = ", ".join(map(stated, start.state))
     words = f"from the state {state}" if any(start.state) else "from rest"
     if start.loading_dose:
-        words += f", with a loading dose of {amount(start.loading_dose, units.dose)}"
+        words += f", with a loading dose of {stated(start.loading_dose, units.dose)}"
     if start.trough:
-        level, longest = amount(start.trough[0], units.output), amount(start.trough[1], units.time)
+        level, longest = stated(start.trough[0], units.output), stated(start.trough[1], units.time)
         return f"{words}; feedback begins when the output falls to {level}, or after {longest}"
     return words + ("; feedback begins after one interval" if start.loading_dose else "")
 

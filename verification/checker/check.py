@@ -9,9 +9,9 @@ from flint import ctx
 from verification.checker.arithmetic import PRECISION
 from verification.checker.claims import verify
 from verification.checker.deadline import OutOfTime, time_limit_of
-from verification.checker.reading import Malformed, Rejected, load
+from verification.checker.reading import POSITIVE, Malformed, Rejected, load
 from verification.checker.summary import summary
-from verification.errors import CertificateFileError, InputError
+from verification.errors import CertificateFileError, InputError, NotProvedError
 
 _ARB = threading.Lock()
 """Arb's precision is one setting for the whole process."""
@@ -48,6 +48,10 @@ class CheckResult:
         return f"Certificate verified. Its verdict: {self.verdict}.\n{self.summary}"
 
 
+def _rounds_to_nearest(one: float = 1.0, smallest: float = POSITIVE) -> bool:
+    return one + 2.0**-60 == one == one - 2.0**-60 and smallest + smallest > smallest
+
+
 def check_certificate(path: str | os.PathLike[str], *, time_limit: float = 600) -> CheckResult:
     """Verify a saved certificate again, in Arb, with no help from the prover.
 
@@ -69,6 +73,8 @@ def check_certificate(path: str | os.PathLike[str], *, time_limit: float = 600) 
     CertificateFileError
         If the file is missing, truncated, too large, too deeply nested or of a newer version, or
         if the time runs out.
+    NotProvedError
+        If another library has changed the rounding of floats.
 
     Examples
     --------
@@ -81,6 +87,11 @@ def check_certificate(path: str | os.PathLike[str], *, time_limit: float = 600) 
     """
     if not (isinstance(time_limit, int | float) and time_limit > 0):
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")
+    if not _rounds_to_nearest():
+        raise NotProvedError(
+            "Another library has changed how this process rounds, so the numbers in the file would "
+            "be misread. Check it in a new process: impulsive-ctrl check FILE."
+        )
     document = load(path)
     try:
         with _ARB, ctx.workprec(PRECISION), time_limit_of(time_limit):

@@ -141,7 +141,12 @@ class Symbol:
     __float__ = __int__ = __round__ = _refusal(
         "converts the value to a plain number, as `math` functions, `float` and `round` do"
     )
-    __hash__ = object.__hash__
+
+    def __hash__(self) -> int:
+        # A lookup would miss without a comparison, and silently take its default.
+        if _REFUSALS.get() is not None and X in walk([self._node]):
+            _refuse("uses the value as a key of a dict, a set or a cache")
+        return object.__hash__(self)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *values: Any, **options: Any) -> Any:
         if method != "__call__" or options:
@@ -189,7 +194,7 @@ def _compare(function: Callable[[Any], Any], graph: Node) -> None:
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
                 value = as_node(function(x))
-        except (ArithmeticError, ValueError):
+        except (ArithmeticError, TypeError, ValueError):
             continue
         if X in walk([value]):
             raise InputError(
