@@ -1,6 +1,7 @@
 """The pulse-modulated controller."""
 
-from impulsive_ctrl._model.curves import Curve, CurveLike, SaturatedAffine, as_curve
+from impulsive_ctrl._model.callables import CurveLike, as_curve
+from impulsive_ctrl._model.curves import Curve, SaturatedAffine
 from verification.errors import InputError
 from verification.expressions.graph import parameters
 

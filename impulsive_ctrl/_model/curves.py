@@ -12,7 +12,6 @@ import numpy as np
 
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.uncertain import Number, coefficient
-from verification.errors import InputError, TraceError
 from verification.expressions.derivatives import derivative
 from verification.expressions.floats import array_function, scalar_function
 from verification.expressions.graph import (
@@ -26,9 +25,9 @@ from verification.expressions.graph import (
     parameters,
 )
 from verification.expressions.program import Program
-from verification.expressions.tracing import ADVICE, Symbol, as_node, trace
+from verification.expressions.tracing import Symbol, as_node
 
-_OF_THE_PATIENT = ContextVar("of_the_patient", default=False)
+OF_THE_PATIENT = ContextVar("of_the_patient", default=False)
 """Whether a measurement is being traced. In it ``hill(0.5)`` must stay as uncertain as ``hill``."""
 
 
@@ -45,7 +44,7 @@ class Curve:
     def __call__(self, x: Any) -> Any:
         """Evaluate the curve, at the nominal value of any uncertain parameter."""
         if (graph := self._graph) is not None and (
-            isinstance(x, Symbol) or (_OF_THE_PATIENT.get() and parameters([graph]))
+            isinstance(x, Symbol) or (OF_THE_PATIENT.get() and parameters([graph]))
         ):
             return Symbol(compose(graph, as_node(x)))
         return self._evaluate(x)
@@ -77,7 +76,7 @@ class Curve:
         if self._graph is None:
             return self
         (graph,) = fix_parameters([self._graph], values)
-        return self if graph is self._graph else _Traced(graph, f"{self!r} at {dict(values)}")
+        return self if graph is self._graph else Traced(graph, f"{self!r} at {dict(values)}")
 
     @cached_property
     def _program(self) -> Program:
@@ -170,7 +169,7 @@ class SaturatedAffine(_BuiltIn):
         self._set(node("min", node("max", line, const(lo)), const(hi)))
 
 
-class _Traced(Curve):
+class Traced(Curve):
     def __init__(self, graph: Node, label: str) -> None:
         self._graph, self._label = graph, label
 
@@ -178,92 +177,4 @@ class _Traced(Curve):
         return self._label
 
 
-class _Opaque(Curve):
-    """A callable that could not be traced. It simulates, but nothing can be proved about it."""
-
-    def __init__(self, function: Callable[[float], float], refusal: str) -> None:
-        self._graph, self._function, self._refusal = None, function, refusal
-
-    def __repr__(self) -> str:
-        return _label(self._function)
-
-    def __call__(self, x: Any) -> Any:
-        if isinstance(x, Symbol):
-            return self._function(x)  # type: ignore[arg-type]
-        if np.ndim(x) == 0:
-            return self._one(float(x))[0]
-        return np.reshape([self._one(v)[0] for v in np.ravel(x).tolist()], np.shape(x))
-
-    def _one(self, x: float) -> tuple[float]:
-        try:
-            value = self._function(x)
-            validate.refuse_units(value, f"The value of {self!r}")
-            return (float(value),)
-        except InputError:
-            raise
-        except (ArithmeticError, ValueError, TypeError) as error:
-            raise InputError(
-                f"The curve {self!r} fails at {x:g} ({type(error).__name__}: {error}). It must "
-                "take one number and return one number, for every value that the loop meets."
-            ) from error
-
-    def _derivative(self, x: Any) -> Any:
-        step = 6e-6 * np.where(np.equal(x, 0), 1.0, np.abs(x))
-        return (self(x + step) - self(x - step)) / (2 * step)
-
-    def _sample(self, x: validate.Array) -> validate.Array:
-        values = np.full(len(x), np.nan)
-        with np.errstate(all="ignore"):
-            for index in np.flatnonzero(~np.isnan(x)):
-                try:
-                    (values[index],) = self._one(float(x[index]))
-                except InputError as error:
-                    if error.__cause__ is None:
-                        raise
-        return values
-
-    def _scalar(self) -> Callable[[float], tuple[float, ...]]:
-        return self._one
-
-    def _formula(self, role: str) -> Node:
-        raise TraceError(
-            f"The {role} can be simulated but not certified, because it {self._refusal}. {ADVICE}"
-        )
-
-
-def _label(function: Any) -> str:
-    return str(getattr(function, "__name__", None) or function)
-
-
-IDENTITY = _Traced(X, "identity")
-CurveLike = Callable[[Any], Any] | float
-
-
-def as_curve(value: Any, role: str, *, of_the_patient: bool = False) -> Curve:
-    """Return a curve for a curve, a callable or a constant. A callable is traced now, once."""
-    # A user's subclass that overrides the call is no longer the curve that its formula says.
-    if isinstance(value, Curve) and type(value).__call__ in (Curve.__call__, _Opaque.__call__):
-        return value
-    validate.refuse_units(value, f"The {role}")
-    if not callable(value):
-        return _Traced(coefficient(value, f"The {role}"), repr(value))
-    token = _OF_THE_PATIENT.set(of_the_patient)
-    try:
-        return _Traced(trace(value), _label(value))
-    except TraceError as refusal:
-        if of_the_patient and any(_meets_a_parameter(value, x) for x in (0.0, 1e-6, 1.0, 1e6)):
-            raise TraceError(
-                f"The {role} has uncertain parameters, so it must be traced, but it {refusal}. "
-                f"{ADVICE}"
-            ) from None
-        return _Opaque(value, str(refusal))
-    finally:
-        _OF_THE_PATIENT.reset(token)
-
-
-def _meets_a_parameter(function: Callable[[float], Any], x: float) -> bool:
-    try:
-        with np.errstate(all="ignore"):
-            return isinstance(function(x), Symbol)
-    except (ArithmeticError, TypeError, ValueError) as error:
-        return isinstance(error, TraceError)
+IDENTITY = Traced(X, "identity")

@@ -13,7 +13,8 @@ import numpy as np
 from scipy.linalg import matrix_balance
 
 from impulsive_ctrl._model import validate
-from impulsive_ctrl._model.curves import IDENTITY, Curve, as_curve
+from impulsive_ctrl._model.callables import as_curve
+from impulsive_ctrl._model.curves import IDENTITY, Curve
 from impulsive_ctrl._model.flow import Flow
 from impulsive_ctrl._model.realisation import realise
 from impulsive_ctrl._model.uncertain import Uncertain
