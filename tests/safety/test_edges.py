@@ -23,6 +23,16 @@ def test_an_output_that_only_tends_to_zero_is_not_proved_to_reach_it(certify):
     assert certify(loop, dose_step=1000, within=(0, 1e-9))
 
 
+@pytest.mark.parametrize(("top", "verdict"), [(100, "refuted"), (30_000, "proved")])
+def test_a_loading_dose_counts_when_the_trough_underflows_to_zero(certify, top, verdict):
+    loop = fixed(ic.compartment_plant(volume=42, rate=200), 420, 4)
+    opening = {"loading_dose": 1e6, "start": "trough"}
+    assert certify(loop, within=(0, top), **opening).claims["within_from_start"].verdict == verdict
+    run = ic.impulsive_response(loop, 10, **opening)
+    assert run.summary().peak == pytest.approx(1e6 / 42)
+    assert run.dose_times.tolist() == [0, 4, 8]
+
+
 def test_a_printed_total_is_rounded_up(certify):
     claim = certify(fixed(BOLUS, 0.1, 1), dose_cap=(1, 10)).claims["dose_cap"]
     assert not claim  # the double 0.1 is above a tenth

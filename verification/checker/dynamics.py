@@ -78,7 +78,10 @@ class Dynamics:
         if problem.trough is None or after[0].hi <= problem.trough[0]:
             return Step(dose, ZERO, after, after)
         level, longest = map(around, problem.trough)
-        fall = ia.log(ia.maximum(after[0] / level, ONE)) / -self.flow.generator[0][0]
+        if level.lo > 0:
+            fall = ia.log(ia.maximum(after[0] / level, ONE)) / -self.flow.generator[0][0]
+        else:  # no positive output reaches 0
+            fall = longest if after[0].lo > 0 else ZERO | longest
         z = ia.maximum(ia.minimum(after[0], level), self.flow.move(longest, after)[0])
         return Step(dose, ia.minimum(ia.maximum(fall, ZERO), longest), after, (z,))
 

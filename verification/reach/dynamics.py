@@ -11,6 +11,7 @@ from verification.intervals.arithmetic import (
     ZERO,
     Interval,
     Undefined,
+    divide,
     exp,
     log,
     maximum,
@@ -103,7 +104,10 @@ class Dynamics:
         if start.trough is None or after[0].hi <= start.trough[0]:
             return Step(dose, ZERO, after, after, self.output(after))
         ((pole,),), (peak,), (level, longest) = self.flow.generator, after, start.trough
-        fall = log(maximum(peak / level, ONE)) / -pole
+        if level > 0:
+            fall = divide(log(maximum(peak / level, ONE)), -pole)
+        else:  # a trough that underflows to 0, which no positive output reaches
+            fall = Interval(longest if peak.lo > 0 else 0.0, longest)
         wait = minimum(maximum(fall, ZERO), Interval(longest))
         z = maximum(minimum(peak, Interval(level)), peak * exp(pole * longest))
         return Step(dose, wait, after, (z,), z)

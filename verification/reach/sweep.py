@@ -20,7 +20,7 @@ _MAX_DEPTH = 40
 
 def output_range(dynamics: Dynamics, steps: Sequence[Step], accuracy: float = 1e-4) -> Bounds:
     """Enclose the output from just after each dose until just before the next."""
-    steps = [step for step in steps if step.wait.hi > 0]
+    steps = [step for step in steps if step.wait.hi != 0]
     if not steps:
         return math.inf, -math.inf
     if dynamics.order == 1:
