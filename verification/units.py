@@ -19,6 +19,11 @@ def amount(value: float, unit: str, digits: int = 6) -> str:
     return f"{value:.{digits}g} {unit}".rstrip()
 
 
+def heading(name: str, unit: str) -> str:
+    """Name a column or an axis, as in ``"Dose [mg]"``."""
+    return f"{name} [{unit}]" if unit else name
+
+
 def stated(value: float, unit: str = "") -> str:
     """Write a number of a claim or an assumption in full. Rounding would change the theorem."""
     return f"{repr(float(value)).removesuffix('.0')} {unit}".rstrip()

@@ -6,6 +6,7 @@ from typing import Any
 from impulsive_ctrl._design_file import values as v
 from verification.errors import InputError
 from verification.first_order.convergence import METHODS
+from verification.slopes.outcome import OBJECTIVES
 
 VERSION = 1
 
@@ -38,7 +39,7 @@ TABLES: dict[str, dict[str, v.Reader]] = {
         **dict.fromkeys(("interval_slope", "dose_slope"), v.number),
     },
     "search": {
-        "objective": v.choice("global_rate", "local_rate", "gentlest", "narrowest_band"),
+        "objective": v.choice(*OBJECTIVES),
         **dict.fromkeys(("deadbeat", "negative_feedback"), v.flag),
         **dict.fromkeys(("rate", "local_rate"), v.nonnegative),
         **dict.fromkeys(("interval_slope_bounds", "dose_slope_bounds"), v.open_bounds),

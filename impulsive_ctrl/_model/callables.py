@@ -11,9 +11,7 @@ from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.curves import OF_THE_PATIENT, Curve, Traced
 from impulsive_ctrl._model.uncertain import coefficient
 from verification.errors import InputError, TraceError
-from verification.expressions.graph import (
-    Node,
-)
+from verification.expressions.graph import Node
 from verification.expressions.tracing import ADVICE, Symbol, trace
 
 

@@ -63,6 +63,11 @@ def nonnegative(value: Any, name: str) -> float:
     return result
 
 
+def loading_dose(value: Any) -> float:
+    """Return the loading dose, which is 0 if there is none."""
+    return 0.0 if value is None else nonnegative(value, "loading_dose")
+
+
 def count(value: Any, name: str) -> int:
     """Return a whole number of 1 or more."""
     if (result := number(value, name)) < 1 or not result.is_integer():

@@ -8,16 +8,19 @@ from matplotlib.axes import Axes
 
 from impulsive_ctrl._design.cycles import Cycle, find_cycles
 from impulsive_ctrl._model import validate
-from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
+from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._plots.style import GUIDE, axis_label, finish, panels
 from impulsive_ctrl._proof.bounds import derivative_bounds, derivative_strips, ultimate_bounds
+from impulsive_ctrl._proof.scope import require_first_order
 from impulsive_ctrl._simulation.imperfections import imperfections
 from impulsive_ctrl._simulation.recursion import feedback_doses
-from verification.errors import InputError
 from verification.units import span
 
 _STRIPS = 400
+_HIGHER_ORDER = (
+    "Use find_cycles(loop) for the multipliers, or plot impulsive_response(loop, horizon)."
+)
 
 
 def cobweb_plot(
@@ -58,7 +61,8 @@ def cobweb_plot(
     >>> loop = ic.ImpulsiveLoop(plant, ic.PulseModulator(dose=420, interval=2.5))
     >>> figure = ic.cobweb_plot(loop, initial_output=40).figure
     """
-    plant = _first_order(loop, "cobweb_plot").plant
+    require_first_order(loop, "cobweb_plot", _HIGHER_ORDER)
+    plant = loop.plant
     state = validate.nonnegative(initial_output, "initial_output") / plant._c
     count = validate.count(steps, "steps") + 1
     orbit = feedback_doses(loop, state, 0.0, np.inf, count, imperfections()).before @ plant._c
@@ -117,7 +121,8 @@ def derivative_plot(
     >>> loop = ic.ImpulsiveLoop(plant, ic.PulseModulator(dose=420, interval=2.5))
     >>> figure = ic.derivative_plot(loop).figure
     """
-    plant = _first_order(loop, "derivative_plot").plant
+    require_first_order(loop, "derivative_plot", _HIGHER_ORDER)
+    plant = loop.plant
     if domain is None:
         low, high = 0.0, ultimate_bounds(loop, method="limits")[1]
     else:
@@ -150,17 +155,6 @@ def derivative_plot(
         ylabel="Slope of the return map",
     )
     return finish([panel], [lines], title)
-
-
-def _first_order(loop: Any, name: str) -> ImpulsiveLoop:
-    checked = require_loop(loop)
-    if checked.plant.order > 1:
-        raise InputError(
-            f"{name} is for first-order plants only, and this one has order "
-            f"{checked.plant.order}. Use find_cycles(loop) for the multipliers, or plot "
-            "impulsive_response(loop, horizon)."
-        )
-    return checked
 
 
 def _domain(domain: Any) -> tuple[float, float]:

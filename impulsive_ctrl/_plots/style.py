@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from verification.errors import InputError
+from verification.units import heading
 
 CORRIDOR = "tab:green"
 GUIDE = "0.35"
@@ -21,7 +22,7 @@ def plain(text: str) -> str:
 
 def axis_label(name: str, unit: str) -> str:
     """Return a label such as ``"Dose [mg]"``."""
-    return plain(f"{name} [{unit}]" if unit else name)
+    return plain(heading(name, unit))
 
 
 def panels(ax: Any, heights: Sequence[float], *, most: int = 1) -> list[Axes]:

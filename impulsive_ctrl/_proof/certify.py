@@ -117,7 +117,7 @@ def _dose_cap(value: Any) -> DoseCap:
 
 def _opening(loop: ImpulsiveLoop, state: Any, loading_dose: Any, start: Any) -> Start:
     initial = loop.plant._state(0 if state is None else state, "initial_state")
-    loading = 0.0 if loading_dose is None else validate.nonnegative(loading_dose, "loading_dose")
+    loading = validate.loading_dose(loading_dose)
     require_admissible(loop, initial)
     if (
         validate.choice("timer" if start is None else start, "start", ("timer", "trough"))

@@ -6,11 +6,12 @@ import numpy as np
 
 from impulsive_ctrl._design_file.loading import DesignFile
 from impulsive_ctrl._plots.style import panels
-from impulsive_ctrl._report.markup import Html, heading, table, tag
+from impulsive_ctrl._report.markup import Html, table, tag
 from impulsive_ctrl._report.pictures import figure
 from impulsive_ctrl._report.plots import mark_levels
 from impulsive_ctrl._simulation.simulate import impulsive_response
 from verification.certificates.results import Claim, Witness
+from verification.units import heading
 
 _MOST_ROWS = 24
 _PLOTTED_DOSES = 12

@@ -54,10 +54,6 @@ def table(
     return tag("div", tag("table", head, tag("tbody", *body)), kind=kind)
 
 
-def heading(name: str, unit: str) -> str:
-    return f"{name} [{unit}]" if unit else name
-
-
 def page(title: str, *content: str) -> bytes:
     style = files(__package__).joinpath("page.css").read_text("utf-8")
     footer = tag("footer", f"Made with impulsive-ctrl {__version__}.")

@@ -9,12 +9,13 @@ import control as ct
 from impulsive_ctrl._design_file.loading import DesignFile
 from impulsive_ctrl._plots.population import plot_population
 from impulsive_ctrl._plots.style import panels
-from impulsive_ctrl._report.markup import Html, banner, facts, heading, page, section, table, tag
+from impulsive_ctrl._report.markup import Html, banner, facts, page, section, table, tag
 from impulsive_ctrl._report.model import MODEL_ONLY, inputs_section, notes
 from impulsive_ctrl._report.pictures import figure
 from impulsive_ctrl._report.rule import rule_section
 from impulsive_ctrl._studies.individual import PopulationDesigns
 from impulsive_ctrl._studies.population import PopulationStudy
+from verification.units import heading
 
 Study = PopulationStudy | PopulationDesigns
 

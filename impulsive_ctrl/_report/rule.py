@@ -5,8 +5,8 @@ from matplotlib.ticker import MaxNLocator
 
 from impulsive_ctrl._design.corridor import CorridorDesign
 from impulsive_ctrl._model.validate import Array
-from impulsive_ctrl._report.markup import Html, facts, heading, section, table, tag
-from verification.units import amount, stated
+from impulsive_ctrl._report.markup import Html, facts, section, table, tag
+from verification.units import heading, stated
 
 _STEPS = 12
 """The most steps between the readings that are shown for one law."""
@@ -97,8 +97,8 @@ def _column(values: Array, *, exact: bool = False) -> list[str]:
 
 def _formula(offset: float, slope: float, limits: tuple[float, float], unit: str) -> str:
     if not slope or limits[0] == limits[1]:
-        return f"Always {amount(float(np.clip(offset, *limits)), unit, 10)}."
+        return f"Always {stated(np.clip(offset, *limits), unit)}."
     sign = "\N{MINUS SIGN}" if slope < 0 else "+"
-    line = f"{offset:.10g} {sign} {abs(slope):.10g} \N{MULTIPLICATION SIGN} reading"
-    kept = f"{limits[0]:.10g} to {amount(limits[1], unit, 10)}"
+    line = f"{stated(offset)} {sign} {stated(abs(slope))} \N{MULTIPLICATION SIGN} reading"
+    kept = f"{stated(limits[0])} to {stated(limits[1], unit)}"
     return f"{line}, kept within {kept}."

@@ -82,7 +82,7 @@ def impulsive_response(
     plant = sys.plant if isinstance(sys, ImpulsiveLoop) else require_plant(sys)
     horizon, grid = _times(timepts)
     state = plant._state(initial_state, "initial_state")
-    loading = 0.0 if loading_dose is None else validate.nonnegative(loading_dose, "loading_dose")
+    loading = validate.loading_dose(loading_dose)
     on_trough = validate.choice(start, "start", ("timer", "trough")) == "trough"
     errors = imperfections(measurement_error, dose_step, timing_error, seed)
     most = validate.count(max_doses, "max_doses")

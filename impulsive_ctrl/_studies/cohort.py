@@ -76,7 +76,7 @@ def simulate_population(
     >>> ic.simulate_population(loop, {"V": [25, 30]}).table()["last_peak"].round(4)
     array([5.242, 4.77 ])
     """
-    bounds, loading = corridor_of(loop, corridor), loading_of(loading_dose)
+    bounds, loading = corridor_of(loop, corridor), validate.loading_dose(loading_dose)
     count = validate.count(doses, "doses")
     roster = read_patients(loop.plant, patients, columns, nominal, encoding, decimal)
     course = for_doses(roster.patients, loop.controller, bounds, loading, count)
@@ -98,8 +98,3 @@ def corridor_of(loop: ImpulsiveLoop, corridor: Any) -> Corridor:
     require_loop(loop)
     own = loop.corridor if isinstance(loop, CorridorDesign) else None
     return own if corridor is None else validate.bounds(corridor, "The corridor")
-
-
-def loading_of(loading_dose: Any) -> float:
-    """Return the loading dose, which is 0 if there is none."""
-    return 0.0 if loading_dose is None else validate.nonnegative(loading_dose, "loading_dose")

@@ -14,7 +14,7 @@ from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._studies import proofs
 from impulsive_ctrl._studies.patients import read_patients
 from impulsive_ctrl._studies.results import PatientTable, patient_columns, patient_count
-from verification.certificates.results import Verdict
+from verification.certificates.results import Verdict, overall
 from verification.errors import InputError
 
 
@@ -29,7 +29,7 @@ class PopulationDesigns(PatientTable):
     @property
     def verdict(self) -> Verdict:
         """Refuted if any design is, proved if every patient has a proved one, else undecided."""
-        return proofs.overall(self._columns["verdict"])
+        return overall(self._columns["verdict"])
 
     def __bool__(self) -> bool:
         return bool(self.verdict)

@@ -14,12 +14,12 @@ from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._plots.population import plot_population
 from impulsive_ctrl._simulation.start import interval_ceiling, main_cycle
 from impulsive_ctrl._studies import proofs
-from impulsive_ctrl._studies.cohort import corridor_of, loading_of
+from impulsive_ctrl._studies.cohort import corridor_of
 from impulsive_ctrl._studies.course import MOST_DOSES, for_time, too_long
 from impulsive_ctrl._studies.fixed_schedule import FixedSchedule, best_fixed_schedule, law_limits
 from impulsive_ctrl._studies.patients import read_patients
 from impulsive_ctrl._studies.results import PatientTable, patient_columns, patient_count, spread
-from verification.certificates.results import Verdict
+from verification.certificates.results import Verdict, overall
 from verification.errors import InputError
 from verification.units import amount, rounded
 
@@ -63,7 +63,7 @@ class PopulationStudy(PatientTable):
     @property
     def verdict(self) -> Verdict:
         """Refuted if any patient's claims are, proved if all are, and otherwise undecided."""
-        return proofs.overall(self._columns["verdict"])
+        return overall(self._columns["verdict"])
 
     def __bool__(self) -> bool:
         return bool(self.verdict)
@@ -195,7 +195,7 @@ def population_study(
     >>> study.table()["verdict"].tolist(), study.table()["cycle_peak"].round(1)
     (['proved', 'proved'], array([20. , 18.7]))
     """
-    bounds, loading = corridor_of(loop, corridor), loading_of(loading_dose)
+    bounds, loading = corridor_of(loop, corridor), validate.loading_dose(loading_dose)
     claims = proofs.checked_claims(within, dose_cap)
     if bounds is None:
         raise InputError(

@@ -1,7 +1,7 @@
 """The verdict and the cycle of each patient, in parallel."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,7 +13,6 @@ from impulsive_ctrl._proof.certify import _dose_cap, certify_design
 from impulsive_ctrl._simulation.start import main_cycle
 from impulsive_ctrl._studies.patients import Patients
 from impulsive_ctrl._studies.results import texts
-from verification.certificates.results import Verdict
 from verification.errors import InputError
 from verification.units import Units, stated
 
@@ -48,14 +47,6 @@ def require_traceable(loop: ImpulsiveLoop) -> ImpulsiveLoop:
     """Return the loop, or raise the `TraceError` that every patient's proof would."""
     _ = loop._problem
     return loop
-
-
-def overall(verdicts: Iterable[str]) -> Verdict:
-    """Return the verdict on the claim that every patient's claims hold."""
-    found = set(verdicts)
-    if "refuted" in found:
-        return Verdict.REFUTED
-    return Verdict.PROVED if found == {"proved"} else Verdict.UNDECIDED
 
 
 def claim_words(claims: Mapping[str, tuple[float, float]], units: Units) -> str:

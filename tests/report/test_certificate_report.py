@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import impulsive_ctrl as ic
 from impulsive_ctrl._report.certificate import certificate_report
-from impulsive_ctrl._report.rule import rule_rows
+from impulsive_ctrl._report.rule import rule_rows, rule_section
 from tests import loops
 
 EXAMPLES = Path(ic.__file__).parent / "examples"
@@ -101,6 +101,12 @@ def test_the_rule_table_agrees_with_the_formulas(k2, k4, step):
             assert float(wait) == pytest.approx(np.clip(k1 + k2 * y, 1, 8), rel=5e-3)
             assert abs(float(dose) - np.clip(k3 + k4 * y, 200, 2000)) <= step / 2 + 0.51
             assert not step or float(dose) % step == 0
+
+
+def test_the_formulas_are_those_that_were_proved():
+    design = loops.paracetamol()
+    k1, k2, _, _ = design.coefficients
+    assert f"{k1!r} \N{MINUS SIGN} {-k2!r} " in rule_section(design, 0, "")
 
 
 def test_a_rule_without_feedback_has_one_row():

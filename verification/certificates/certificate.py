@@ -13,6 +13,7 @@ from verification.certificates.results import (
     Named,
     Verdict,
     Witness,
+    overall,
 )
 
 
@@ -58,10 +59,7 @@ class Certificate:
     @property
     def verdict(self) -> Verdict:
         """Refuted if any claim is, proved if all are, and otherwise undecided."""
-        verdicts = [claim.verdict for claim in self.claims]
-        if Verdict.REFUTED in verdicts:
-            return Verdict.REFUTED
-        return Verdict.PROVED if all(verdicts) else Verdict.UNDECIDED
+        return overall(claim.verdict for claim in self.claims)
 
     @property
     def witness(self) -> Witness | None:

@@ -1,6 +1,6 @@
 """What a certificate reports."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Protocol, TypeVar
@@ -26,6 +26,14 @@ class Verdict(StrEnum):
 
     def __bool__(self) -> bool:
         return self is Verdict.PROVED
+
+
+def overall(verdicts: Iterable[str]) -> Verdict:
+    """Return the verdict on the claim that all of several claims hold."""
+    found = set(verdicts)
+    if "refuted" in found:
+        return Verdict.REFUTED
+    return Verdict.PROVED if found == {"proved"} else Verdict.UNDECIDED
 
 
 @dataclass(frozen=True)
