@@ -9,9 +9,9 @@ from impulsive_ctrl._simulation.start import trough_rule
 from verification.certificates.certificate import Certificate
 from verification.certificates.prove import certify
 from verification.certificates.request import Request
+from verification.claims import DoseCap, Within
 from verification.errors import InputError
 from verification.first_order.convergence import METHODS
-from verification.orbits.breaches import DoseCap, Within
 from verification.problem import Execution, Start
 
 
@@ -98,8 +98,10 @@ def certify_design(
         opening = _opening(loop, initial_state, loading_dose, start)
     request = Request(
         method,
-        None if within is None else Within(validate.bounds(within, "within")),
-        None if dose_cap is None else _dose_cap(dose_cap),
+        (
+            *([] if within is None else [Within(validate.bounds(within, "within"))]),
+            *([] if dose_cap is None else [_dose_cap(dose_cap)]),
+        ),
         execution,
         opening,
         intended=getattr(loop, "corridor", (None,))[0],

@@ -6,14 +6,15 @@ from functools import partial
 from verification.certificates import witnesses
 from verification.certificates.certificate import Certificate
 from verification.certificates.record import Record, SafetyEvidence
-from verification.certificates.request import Request, Safety, from_start, statement
+from verification.certificates.request import Request
 from verification.certificates.results import Claim, Named, Verdict
 from verification.certificates.setting import Setting
+from verification.claims import Safety, Within, from_start, statement
 from verification.errors import NotProvedError
 from verification.intervals.arithmetic import from_fraction
 from verification.intervals.conditions import sound_arithmetic
 from verification.intervals.matrices import thin
-from verification.orbits.breaches import Breach, Within, breach_from_start, long_run_breach
+from verification.orbits.breaches import Breach, breach_from_start, long_run_breach
 from verification.problem import Problem, Start
 from verification.safety.from_start import Tube, safe_tube
 from verification.safety.long_run import cycle_bounds, output_bounds
@@ -53,7 +54,7 @@ def _certificate(problem: Problem, request: Request) -> Certificate:
 
 
 def _undecided(problem: Problem, request: Request, reason: str) -> Certificate:
-    claims = [Claim(*request.main_claim, Verdict.UNDECIDED, reason)]
+    claims = [Claim(*request.main_claim(problem), Verdict.UNDECIDED, reason)]
     for name, claim in request.safety.items():
         words = statement(name, claim, problem.units)
         claims.append(Claim(name, words, Verdict.UNDECIDED, "It rests on the claim above."))
@@ -64,10 +65,10 @@ def _undecided(problem: Problem, request: Request, reason: str) -> Certificate:
 def _main_claim(setting: Setting, request: Request) -> Claim:
     found = setting.convergence
     if not found.rivals:
-        return Claim(*request.main_claim, found.verdict, found.reason)
+        return Claim(*request.main_claim(setting.laws.loop.problem), found.verdict, found.reason)
     witness = witnesses.witness(setting, found.rivals[0])
     reason = found.reason + witnesses.patient_words(witness)
-    return Claim(*request.main_claim, found.verdict, reason, witness)
+    return Claim(*request.main_claim(setting.laws.loop.problem), found.verdict, reason, witness)
 
 
 def _decide(setting: Setting, request: Request, name: str) -> SafetyEvidence:

@@ -54,7 +54,7 @@ class Setting:
         setting = Setting._of_frame(higher)
         # Only the sign of the output can show a lower bound of 0 on a trough that is nearly 0.
         state = np.array(request.start.state if request.start else [0.0])
-        floor = request.within.bounds[0] if request.within else -np.inf
+        floor = within.bounds[0] if (within := request.safety.get("within")) else -np.inf
         if output_bounds(setting.traps)[0] < floor <= 0 and higher.never_negative(state, state):
             narrow = Setting._of_frame(higher.narrowed())
             if narrow.convergence.verdict in (Verdict.PROVED, setting.convergence.verdict):

@@ -2,12 +2,12 @@
 
 from itertools import accumulate
 
-from verification.certificates.request import Safety
 from verification.certificates.results import Witness
 from verification.certificates.setting import Setting
+from verification.claims import Safety, Within
 from verification.intervals.arithmetic import Interval
 from verification.intervals.matrices import thin
-from verification.orbits.breaches import Breach, Within
+from verification.orbits.breaches import Breach
 from verification.orbits.periodic import Orbit
 from verification.problem import Start
 from verification.units import Units, amount

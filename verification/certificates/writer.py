@@ -12,12 +12,13 @@ from verification.certificates.evidence import Shrinking
 from verification.certificates.record import Record
 from verification.certificates.results import Claim
 from verification.checker.reading import FORMAT, MAX_BYTES, VERSION
+from verification.claims import Within
 from verification.errors import InputError
 from verification.expressions.graph import flatten
 from verification.files import write_atomically
 from verification.intervals.arithmetic import Interval
 from verification.intervals.matrices import Matrix, midpoints
-from verification.orbits.breaches import Breach, Within
+from verification.orbits.breaches import Breach
 from verification.orbits.periodic import Orbit
 from verification.reach.layers import Layer
 from verification.safety.from_start import Tube
@@ -82,7 +83,7 @@ def _problem(record: Record) -> Json:
         "B": b,
         "C": c,
         **dict(zip(("measurement", "dose", "interval"), roots, strict=False)),
-        "execution": asdict(request.execution),
+        "execution": {k: v for k, v in asdict(request.execution).items() if k != "relative_error"},
         "start": request.start and asdict(request.start),
         "units": asdict(problem.units),
     }

@@ -7,7 +7,8 @@ value theorem needs. Four operations exist for this alone:
 ``pick(a, b, p, q)``
     ``p`` where ``a >= b``, ``q`` where ``a <= b``, and their hull where the box holds both.
 ``strict_pick``
-    The derivative of a ``pick``, which jumps: unbounded wherever ``a = b`` is possible.
+    The derivative of a ``pick`` or a ``branch``, which jump: unbounded wherever ``a = b`` is
+    possible.
 ``slope_pow``, ``slope_log``
     ``pow`` and ``log`` that are unbounded, not undefined, as their argument reaches 0.
 """
@@ -22,6 +23,9 @@ def derivative(root: Node, variable: Node) -> Node:
         inner = [slopes[arg] for arg in n.args]
         if n is variable:
             slopes[n] = ONE
+        elif n.op == "branch" and inner[:2] == [ZERO, ZERO]:
+            same = inner[2] is inner[3]
+            slopes[n] = inner[2] if same else node("branch", *n.args[:2], *inner[2:])
         else:
             slopes[n] = ZERO if all(d is ZERO for d in inner) else _chain_rule(n, inner)
     return slopes[root]
@@ -64,6 +68,8 @@ def _chain_rule(n: Node, inner: list[Node]) -> Node:
             return node("pick", a, b, da, db)
         case "min":
             return node("pick", a, b, db, da)
+        case "branch":
+            return node("strict_pick", a, n.args[1], inner[3], inner[2])
         case "pick" | "strict_pick":
             return node("strict_pick", a, n.args[1], inner[2], inner[3])
     raise NotImplementedError(n.op)

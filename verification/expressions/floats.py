@@ -21,6 +21,10 @@ def _pick(a: Any, b: Any, p: Any, q: Any) -> Any:
     return np.where(a >= b, p, q)
 
 
+def _branch(x: Any, edge: Any, below: Any, above: Any) -> Any:
+    return np.where(x >= edge, above, np.where(x < edge, below, np.nan))
+
+
 ARRAYS = Backend(
     np.float64,
     {
@@ -35,6 +39,7 @@ ARRAYS = Backend(
         "pow": np.power,
         "slope_pow": np.power,
         "share": _share,
+        "branch": _branch,
         "pick": _pick,
         "strict_pick": _pick,
     },
@@ -54,6 +59,7 @@ SCALARS = Backend(
         "pow": math.pow,
         "slope_pow": math.pow,
         "share": f"1.0 if {{0}} > {_HUGE} else {{0}} / (1.0 + {{0}})",
+        "branch": "{3} if {0} >= {1} else {2} if {0} < {1} else {0}",
         "pick": "{2} if {0} >= {1} else {3}",
         "strict_pick": "{2} if {0} >= {1} else {3}",
     },

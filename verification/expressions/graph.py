@@ -12,6 +12,8 @@ operation                              meaning
 ``powi``                               a power whose exponent is the node's integer ``value``
 ``pow``                                ``a ** b`` for ``a > 0``, or for ``a = 0 < b``
 ``share``                              ``a / (1 + a)``, accurate in floats for any ``a >= 0``
+``branch``                             of ``(x, edge, below, above)``: ``above`` if ``x >= edge``,
+                                       and otherwise ``below``
 ``pick strict_pick slope_pow``         only in derivatives; see `derivatives`
 ``slope_log``
 =====================================  ==========================================================
@@ -85,6 +87,14 @@ def var(name: str) -> Node:
 ZERO, ONE = const(0), const(1)
 X = var("x")
 """The argument of a curve."""
+
+
+def steps(edges: Sequence[float], values: Sequence[Node], argument: Node = X) -> Node:
+    """Return the curve that has ``values[i]`` from ``edges[i - 1]`` up to ``edges[i]``."""
+    curve = values[-1]
+    for edge, value in zip(edges[::-1], values[-2::-1], strict=True):
+        curve = node("branch", argument, const(edge), value, curve)
+    return curve
 
 
 def walk(roots: Iterable[Node]) -> list[Node]:

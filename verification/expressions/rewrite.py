@@ -83,3 +83,14 @@ def declared_limits(curve: Node) -> tuple[float | None, float | None]:
         found[curve.op], curve = limit.value, inner
     lo, hi = found.get("max"), found.get("min")
     return (None, None) if lo is not None and hi is not None and lo > hi else (lo, hi)
+
+
+def has_steps(curve: Node) -> bool:
+    """Return whether the curve may jump."""
+    return any(n.op == "branch" for n in walk([curve]))
+
+
+def jumps(curve: Node) -> list[float]:
+    """Return the constants at which the curve compares its own argument, in rising order."""
+    edges = [n.args[1] for n in walk([curve]) if n.op == "branch" and n.args[0] is X]
+    return sorted({edge.value for edge in edges if edge.op == "const"})

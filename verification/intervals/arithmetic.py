@@ -94,6 +94,10 @@ def _strict_pick(a: Interval, b: Interval, p: Interval, q: Interval) -> Interval
     return p if a.lo > b.hi else q if a.hi < b.lo else ENTIRE
 
 
+def _branch(x: Interval, edge: Interval, below: Interval, above: Interval) -> Interval:
+    return above if x.lo >= edge.hi else below if x.hi < edge.lo else below | above
+
+
 INTERVALS = Backend(
     Interval,
     {
@@ -108,6 +112,7 @@ INTERVALS = Backend(
         "pow": _power,
         "slope_pow": _slope_power,
         "slope_log": _slope_log,
+        "branch": _branch,
         "pick": _pick,
         "strict_pick": _strict_pick,
     },

@@ -12,7 +12,8 @@ from itertools import product
 
 import numpy as np
 
-from verification.intervals.arithmetic import ZERO, Bounds, Interval, Undefined
+from verification.claims import DoseCap, Within
+from verification.intervals.arithmetic import ZERO, Interval, Undefined
 from verification.intervals.enclosure import Box
 from verification.intervals.matrices import midpoints, thin
 from verification.orbits.periodic import Orbit, follow, patient_of, verify_periodic
@@ -24,17 +25,6 @@ _ATTEMPTS = 6
 _DOSES_FOR_ORBITS = 50_000
 _DOSES_FROM_START = 60
 MAX_WINDOW_DOSES = 20_000
-
-
-@dataclass(frozen=True)
-class Within:
-    bounds: Bounds
-
-
-@dataclass(frozen=True)
-class DoseCap:
-    amount: float
-    window: float
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from verification.claims import DoseCap, Within
 from verification.intervals.arithmetic import Bounds, Undefined
 from verification.intervals.enclosure import Box
-from verification.orbits.breaches import DoseCap, Within
 from verification.problem import Start
 from verification.reach import tube
 from verification.reach.dynamics import Dynamics, Step

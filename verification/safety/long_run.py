@@ -6,13 +6,13 @@ from operator import or_
 
 from verification.certificates.evidence import Shrinking
 from verification.certificates.results import CycleBounds
+from verification.claims import DoseCap, Within
 from verification.first_order import trap as first_order
 from verification.first_order.two_cycle import sample_patients
 from verification.hypothesis import Laws
 from verification.intervals.arithmetic import Bounds, Interval
 from verification.intervals.cover import centre
 from verification.intervals.enclosure import Box
-from verification.orbits.breaches import DoseCap, Within
 from verification.reach.dynamics import Dynamics, edges, first_order_dynamics
 from verification.reach.layers import Layer, Stage, advance, gather
 from verification.reach.sweep import output_range
