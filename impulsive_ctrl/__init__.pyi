@@ -10,12 +10,14 @@ from impulsive_ctrl._design.search import search_slopes as search_slopes
 from impulsive_ctrl._design.sweep import SlopeMap as SlopeMap
 from impulsive_ctrl._design.sweep import slope_map as slope_map
 from impulsive_ctrl._design_file.loading import load_design as load_design
+from impulsive_ctrl._model.bands import Bands as Bands
 from impulsive_ctrl._model.compartments import compartment_plant as compartment_plant
 from impulsive_ctrl._model.controller import PulseModulator as PulseModulator
 from impulsive_ctrl._model.curves import Hill as Hill
 from impulsive_ctrl._model.curves import SaturatedAffine as SaturatedAffine
 from impulsive_ctrl._model.loop import ImpulsiveLoop as ImpulsiveLoop
 from impulsive_ctrl._model.plant import ImpulsivePlant as ImpulsivePlant
+from impulsive_ctrl._model.titration import Titration as Titration
 from impulsive_ctrl._model.uncertain import Uncertain as Uncertain
 from impulsive_ctrl._plots.return_map import cobweb_plot as cobweb_plot
 from impulsive_ctrl._plots.return_map import derivative_plot as derivative_plot

@@ -20,6 +20,8 @@ from verification.certificates.results import Claim, Criterion, CycleBounds, Wit
 from verification.checker.check import CheckResult
 
 BUILT_BY_USERS = (
+    "Bands",
+    "Titration",
     "Hill",
     "SaturatedAffine",
     "Uncertain",

@@ -24,6 +24,8 @@ def compartment_plant(
     effect_rate: Number | None = None,
     measurement: Callable[[Any], Any] | None = None,
     units: Mapping[str, str] | None = None,
+    infusion_time: Number = 0,
+    lag: Number = 0,
 ) -> ImpulsivePlant:
     """Build a model of one to three compartments, with optional absorption and effect site.
 
@@ -50,6 +52,9 @@ def compartment_plant(
         The rate (ke0) at which the effect site follows the central concentration.
     measurement, units : optional
         As in `ImpulsivePlant`.
+    infusion_time, lag : float, optional
+        Each dose starts to enter `lag` after it is given, and runs in at a constant rate for
+        `infusion_time`. By default it is a bolus that enters at once.
 
     Returns
     -------
@@ -85,7 +90,9 @@ def compartment_plant(
         follow = coefficient(effect_rate, "effect_rate", positive=True)
         a[-1][central], a[-1][-1], c[-1] = follow / size, -follow, ONE
     realisation = Realisation(tuple(map(tuple, a)), tuple(b), tuple(c))
-    return ImpulsivePlant(realisation, measurement, units=units)
+    return ImpulsivePlant(
+        realisation, measurement, units=units, infusion_time=infusion_time, lag=lag
+    )
 
 
 def _loss_rate(

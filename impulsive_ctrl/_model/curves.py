@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, fields, replace
@@ -13,7 +14,7 @@ import numpy as np
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.uncertain import Number, coefficient
 from verification.expressions.derivatives import derivative
-from verification.expressions.floats import array_function, scalar_function
+from verification.expressions.floats import array_function, scalar_function, step_table
 from verification.expressions.graph import (
     ZERO,
     Node,
@@ -25,7 +26,10 @@ from verification.expressions.graph import (
     parameters,
 )
 from verification.expressions.program import Program
+from verification.expressions.rewrite import tighten
 from verification.expressions.tracing import Symbol, as_node
+from verification.intervals.arithmetic import Interval, Undefined
+from verification.intervals.enclosure import enclosure
 
 OF_THE_PATIENT = ContextVar("of_the_patient", default=False)
 """Whether a measurement is being traced. In it ``hill(0.5)`` must stay as uncertain as ``hill``."""
@@ -84,7 +88,7 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False)
-class _BuiltIn(Curve):
+class BuiltIn(Curve):
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self._graph is other._graph
 
@@ -107,7 +111,7 @@ class _BuiltIn(Curve):
 
 
 @dataclass(frozen=True, eq=False)
-class Hill(_BuiltIn):
+class Hill(BuiltIn):
     """The sigmoid effect ``e0 + emax * z**gamma / (ec50**gamma + z**gamma)``.
 
     A negative ``z`` has no effect: it gives ``e0``. Each parameter may be `Uncertain`.
@@ -142,7 +146,7 @@ class Hill(_BuiltIn):
 
 
 @dataclass(frozen=True, eq=False)
-class SaturatedAffine(_BuiltIn):
+class SaturatedAffine(BuiltIn):
     """The straight line ``offset + slope * y``, clipped to its limits.
 
     Parameters
@@ -178,3 +182,17 @@ class Traced(Curve):
 
 
 IDENTITY = Traced(X, "identity")
+
+
+def value_range(curve: Curve) -> tuple[float, float]:
+    """Return bounds on the nominal curve over all arguments, infinite where none is evident."""
+    if curve._graph is None:
+        return -math.inf, math.inf
+    if table := step_table(curve._graph):
+        return min(table[1]), max(table[1])
+    function = enclosure(Program([tighten(curve._graph)]), ["x"], ())
+    try:
+        (values,) = function(Interval(-math.inf, math.inf))
+    except Undefined:
+        return -math.inf, math.inf
+    return float(values.lo), float(values.hi)

@@ -9,8 +9,10 @@ import numpy as np
 from impulsive_ctrl._model.controller import PulseModulator
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.return_map import ReturnMap
+from impulsive_ctrl._model.titration import Titration
 from impulsive_ctrl._model.validate import Array
 from verification.errors import InputError
+from verification.expressions.graph import const
 from verification.problem import Problem
 
 
@@ -21,8 +23,8 @@ class ImpulsiveLoop:
     ----------
     plant : ImpulsivePlant
         The plant and its measurement.
-    controller : PulseModulator
-        The dose and interval laws.
+    controller : PulseModulator or Titration
+        The rule that chooses each dose and wait.
 
     Examples
     --------
@@ -32,11 +34,11 @@ class ImpulsiveLoop:
     4.7700425
     """
 
-    def __init__(self, plant: ImpulsivePlant, controller: PulseModulator) -> None:
+    def __init__(self, plant: ImpulsivePlant, controller: PulseModulator | Titration) -> None:
         self._plant = require_plant(plant)
-        if not isinstance(controller, PulseModulator):
+        if not isinstance(controller, PulseModulator | Titration):
             raise InputError(
-                "The controller must be a PulseModulator(dose, interval), "
+                "The controller must be a PulseModulator(dose, interval) or a Titration, "
                 f"not {type(controller).__name__}."
             )
         self._controller = controller
@@ -47,8 +49,8 @@ class ImpulsiveLoop:
         return self._plant
 
     @property
-    def controller(self) -> PulseModulator:
-        """The dose and interval laws."""
+    def controller(self) -> PulseModulator | Titration:
+        """The rule that chooses each dose and wait."""
         return self._controller
 
     def return_map(self) -> ct.NonlinearIOSystem:
@@ -88,13 +90,13 @@ class ImpulsiveLoop:
     @cached_property
     def _problem(self) -> Problem:
         """The loop as the verification layer sees it. Raises `TraceError` for an opaque curve."""
-        return Problem.of(
-            self._plant._realisation,
-            self._plant.measurement._formula("measurement"),
-            self._controller.dose._formula("dose law"),
-            self._controller.interval._formula("interval law"),
-            self._plant._units,
-        )
+        plant, laws, rule = self._plant, self._controller, None
+        measurement = plant.measurement._formula("measurement")
+        if isinstance(laws, Titration):
+            dose, interval, rule = const(laws.dose), const(laws.interval), laws._rule()
+        else:
+            dose, interval = laws.dose._formula("dose law"), laws.interval._formula("interval law")
+        return Problem.of(plant._realisation, measurement, dose, interval, plant._units, rule)
 
     def __repr__(self) -> str:
         return f"ImpulsiveLoop({self._plant!r}, {self._controller!r})"

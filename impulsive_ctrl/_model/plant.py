@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,9 +17,11 @@ from impulsive_ctrl._model.callables import as_curve
 from impulsive_ctrl._model.curves import IDENTITY, Curve
 from impulsive_ctrl._model.flow import Flow
 from impulsive_ctrl._model.realisation import realise
-from impulsive_ctrl._model.uncertain import Uncertain
+from impulsive_ctrl._model.uncertain import Number, Uncertain, duration
 from verification.errors import InputError
+from verification.expressions.floats import nominal_values
 from verification.expressions.graph import parameters
+from verification.expressions.tracing import Symbol
 from verification.intervals.enclosure import range_over_box
 from verification.units import Units
 
@@ -29,8 +31,8 @@ _ILL_CONDITIONED = 1e6
 class ImpulsivePlant:
     """A linear plant whose input is a train of doses, with a static measurement curve.
 
-    Between doses ``dx/dt = A x``. A dose ``d`` adds ``B d`` to the state. The output is
-    ``z = C x`` and the controller reads ``y = measurement(z)``.
+    Between doses ``dx/dt = A x``. A dose ``d`` adds ``B d`` to the state, at once or spread over
+    an infusion. The output is ``z = C x`` and the controller reads ``y = measurement(z)``.
 
     Parameters
     ----------
@@ -43,6 +45,11 @@ class ImpulsivePlant:
     units : dict, optional
         Labels for ``"time"``, ``"dose"``, ``"output"`` and ``"measurement"``, used in messages
         and plots. Nothing is converted.
+    infusion_time : float, optional
+        Each dose runs in at a constant rate for this long (a pulse width). By default it is a
+        bolus. It may be `Uncertain`.
+    lag : float, optional
+        Each dose starts to act this long after it is given (a dead time). It may be `Uncertain`.
 
     Examples
     --------
@@ -57,13 +64,21 @@ class ImpulsivePlant:
         measurement: Callable[[Any], Any] | None = None,
         *,
         units: Mapping[str, str] | None = None,
+        infusion_time: Number = 0,
+        lag: Number = 0,
     ) -> None:
-        self._realisation = realise(sys)
+        self._realisation = replace(
+            realise(sys),
+            lag=duration(lag, "lag"),
+            infusion_time=duration(infusion_time, "infusion_time"),
+        )
+        times = [self._realisation.lag, self._realisation.infusion_time]
+        self._lag, self._infusion_time = nominal_values(times)
         self._a, self._b, self._c = self._realisation.nominal()
         self._measurement = IDENTITY if measurement is None else _measurement_curve(measurement)
         self._units = _unit_labels(units)
         graph = self._measurement._graph
-        self._parameters = parameters([*self._realisation.entries, *([graph] if graph else [])])
+        self._parameters = parameters([*self._realisation.graphs, *([graph] if graph else [])])
         _require_stable(self._a)
         self._require_gain()
 
@@ -100,6 +115,16 @@ class ImpulsivePlant:
         return len(self._a)
 
     @property
+    def infusion_time(self) -> float:
+        """How long each dose takes to run in, for the nominal patient; 0 for a bolus."""
+        return self._infusion_time
+
+    @property
+    def lag(self) -> float:
+        """How long after it is given a dose starts to act, for the nominal patient."""
+        return self._lag
+
+    @property
     def units(self) -> dict[str, str]:
         """The unit labels, empty where none was given."""
         return asdict(self._units)
@@ -128,8 +153,14 @@ class ImpulsivePlant:
                 known = ", ".join(fixed) or "none"
                 raise InputError(f"The plant has no uncertain parameter {name!r}; it has: {known}.")
             fixed[name] = validate.number(value, name)
-        measurement = self._measurement._at(fixed)
-        return ImpulsivePlant(self._realisation.at(fixed), measurement, units=self.units)
+        realisation = self._realisation.at(fixed)
+        return ImpulsivePlant(
+            realisation,
+            self._measurement._at(fixed),
+            units=self.units,
+            infusion_time=Symbol(realisation.infusion_time),
+            lag=Symbol(realisation.lag),
+        )
 
     @cached_property
     def _flow(self) -> Flow:
@@ -158,7 +189,9 @@ class ImpulsivePlant:
 
     def __repr__(self) -> str:
         matrices = ", ".join(str(m.tolist()) for m in (self._a, self._b, self._c))
-        return f"ImpulsivePlant(({matrices}), measurement={self._measurement!r})"
+        times = {"infusion_time": self._infusion_time, "lag": self._lag}
+        given = "".join(f", {name}={time!r}" for name, time in times.items() if time)
+        return f"ImpulsivePlant(({matrices}), measurement={self._measurement!r}{given})"
 
 
 def _measurement_curve(measurement: Any) -> Curve:

@@ -4,7 +4,7 @@ from typing import Any
 
 from impulsive_ctrl._model import validate
 from verification.errors import InputError
-from verification.expressions.graph import Node, Parameter, const, node
+from verification.expressions.graph import ZERO, Node, Parameter, const, node, parameters
 from verification.expressions.tracing import Symbol
 from verification.intervals.enclosure import range_over_box
 
@@ -79,3 +79,13 @@ def coefficient(value: Any, name: str, *, positive: bool = False) -> Node:
             f"uncertain parameters allow {lo:g} to {hi:g}. Narrow their bounds."
         )
     return value._node
+
+
+def duration(value: Any, name: str) -> Node:
+    """Return the graph of a `Number` that is never negative. Exactly 0 gives `ZERO`."""
+    graph = coefficient(value, name)
+    lo, hi = range_over_box(graph)
+    if lo < 0:
+        found = f"it is {lo:g}" if lo == hi else f"its uncertain parameters allow {lo:g}"
+        raise InputError(f"{name} cannot be negative, but {found}. Give a time of 0 or more.")
+    return graph if hi or parameters([graph]) else ZERO

@@ -4,6 +4,7 @@ import math
 import numbers
 from datetime import timedelta
 from decimal import Decimal
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -100,6 +101,45 @@ def bounds(value: Any, name: str, *, allow_equal: bool = False) -> tuple[float, 
     if lo == hi and not allow_equal:
         raise InputError(f"{name} ({lo:g}, {hi:g}) has no width. Give a low and a higher value.")
     return lo, hi
+
+
+def open_bounds(value: Any, name: str, *, equal: bool = False) -> tuple[float, float]:
+    """Return a range whose ends may be open. An end that is None comes back infinite."""
+    refuse_units(value, name)
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be two numbers, (low, high), with None for an open end, not {value!r}."
+        ) from None
+    lo, hi = _end(first, f"{name}[0]", -math.inf), _end(second, f"{name}[1]", math.inf)
+    if math.isinf(lo) or math.isinf(hi):
+        return lo, hi
+    return bounds((lo, hi), name, allow_equal=equal)
+
+
+def _end(value: Any, name: str, open_end: float) -> float:
+    if value is None or (isinstance(value, numbers.Real | Decimal) and value == open_end):
+        return open_end
+    return number(value, name)
+
+
+def flat(value: Any, name: str) -> tuple[float, ...]:
+    """Return a list of finite floats."""
+    if (values := array(value, name)).ndim != 1:
+        raise InputError(f"{name} must be a flat list of numbers, not {value!r}.")
+    return tuple(values.tolist())
+
+
+def rising(value: Any, name: str) -> tuple[float, ...]:
+    """Return a list of finite floats, each larger than the one before."""
+    for earlier, later in pairwise(values := flat(value, name)):
+        if later <= earlier:
+            raise InputError(
+                f"{name} must rise, but {later:g} follows {earlier:g}. List them from the lowest "
+                "to the highest, each once."
+            )
+    return values
 
 
 def array(value: Any, name: str) -> Array:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from verification.expressions.graph import Node
+from verification.expressions.graph import Node, X, walk
 from verification.expressions.program import Backend, Program, Recipe
+from verification.expressions.rewrite import jumps
 
 _HUGE = 1e300
 
@@ -108,3 +109,14 @@ def scalar_function(
 def nominal_values(roots: Sequence[Node]) -> tuple[float, ...]:
     """Evaluate graphs of constants and parameters, at the nominal parameters."""
     return scalar_function(Program(roots), ())()
+
+
+def step_table(curve: Node) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
+    """Return the edges and the nominal values of a curve that is constant between its edges."""
+    for n in walk([curve]):
+        compares = n.op == "branch" and n.args[1].op == "const"
+        if n is X is curve or X in n.args[compares:]:
+            return None
+    edges = jumps(curve)
+    value = scalar_function(Program([curve]), ["x"])
+    return tuple(edges), tuple(value(x)[0] for x in (-math.inf, *edges))

@@ -1,0 +1,81 @@
+"""What the library's other packages may know of plants, curves and loops, but users need not."""
+
+from typing import Any
+
+from impulsive_ctrl._model.curves import Curve
+from impulsive_ctrl._model.flow import Flow
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._model.titration import Titration
+from impulsive_ctrl._model.validate import Array
+from verification.expressions.graph import Node, Parameter
+from verification.problem import Problem, Realisation
+from verification.units import Units
+
+
+def matrices_of(plant: ImpulsivePlant) -> tuple[Array, Array, Array]:
+    """Return the nominal ``A`` and the vectors ``B`` and ``C``, read-only."""
+    return plant._a, plant._b, plant._c
+
+
+def flow_of(plant: ImpulsivePlant) -> Flow:
+    """Return the nominal plant's free flow."""
+    return plant._flow
+
+
+def units_of(plant: ImpulsivePlant) -> Units:
+    return plant._units
+
+
+def realisation_of(plant: ImpulsivePlant) -> Realisation:
+    """Return the matrices, the lag and the infusion time as graphs."""
+    return plant._realisation
+
+
+def parameters_of(plant: ImpulsivePlant) -> tuple[Parameter, ...]:
+    return plant._parameters
+
+
+def state_of(plant: ImpulsivePlant, value: Any, name: str) -> Array:
+    """Return the user's argument `name` as a checked state. A lone 0 stands for rest."""
+    return plant._state(value, name)
+
+
+def graph_of(curve: Curve) -> Node | None:
+    """Return the formula in `X`, or None for a callable that could not be traced."""
+    return curve._graph
+
+
+def sample(curve: Curve, x: Array) -> Array:
+    """Return the values at points that the loop may never meet: NaN where the curve fails."""
+    return curve._sample(x)
+
+
+def slope(curve: Curve, x: Any) -> Any:
+    """Return the derivative, from one side at a kink or an edge."""
+    return curve._derivative(x)
+
+
+def problem_of(loop: ImpulsiveLoop) -> Problem:
+    """Return the loop as the verification layer sees it, or raise `TraceError`."""
+    return loop._problem
+
+
+def sample_laws(loop: ImpulsiveLoop, outputs: Array) -> tuple[Array, Array, Array]:
+    """Return a `PulseModulator`'s reading, dose and wait at each output; NaN where one fails."""
+    return loop._sample_laws(outputs)
+
+
+def law_slopes(loop: ImpulsiveLoop, outputs: Array) -> tuple[Array, Array]:
+    """Return a `PulseModulator`'s slopes of the wait and of the dose in the output."""
+    return loop._law_slopes(outputs)
+
+
+def titration_curves(titration: Titration) -> tuple[Curve, ...]:
+    """Return ``dose_factor``, ``dose_change`` and ``interval_steps``."""
+    return titration._curves()
+
+
+def titration_limits(titration: Titration) -> tuple[tuple[float, float], tuple[float, ...]]:
+    """Return finite limits of the running dose, and the intervals that can run."""
+    return titration._limits(), titration._ladder()
