@@ -1,64 +1,43 @@
-"""Run one command, and turn whatever happens into output and an exit code."""
+"""The entry of the command line.
 
-import os
+Python ends with exit code 1 after an error that nothing catches, and here 1 means "refuted". So
+everything is imported inside the guard: any module may be missing, broken or shadowed.
+"""
+
 import sys
-import traceback
-import warnings
-from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout
-from importlib import import_module
 
-from impulsive_ctrl._cli.arguments import Answered, parse
-from impulsive_ctrl._cli.console import Console
-from impulsive_ctrl._cli.outcome import Exit, Outcome
-from verification.errors import InputError, NotProvedError
+from impulsive_ctrl._shadowing import Shadowed, require_own_verification
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: list[str] | tuple[str, ...] | None = None) -> int:
     """Run ``impulsive-ctrl`` and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
-    as_json = "--json" in words
-    out, err = Console(sys.stdout), Console(sys.stderr)
-    # Whatever a library prints on the way must not mix with the result.
-    with redirect_stdout(err), redirect_stderr(err), warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}")
-        outcome, text = _attempt(words, as_json)
-    if "error" in outcome.data:
-        err.write(f"impulsive-ctrl: {outcome.text}\n")
-    if as_json or "error" not in outcome.data:
-        out.write(f"{text}\n")
-    if out.failure:
-        err.write(f"impulsive-ctrl: Cannot write the result: {out.failure.strerror}.\n")
-        return int(Exit.CRASH if outcome.code == Exit.CRASH else Exit.BAD_INPUT)
-    return int(outcome.code)
-
-
-def _attempt(words: list[str], as_json: bool) -> tuple[Outcome, str]:
     try:
-        outcome = _run(words)
-        return outcome, outcome.as_json() if as_json else outcome.text
-    except InputError as error:
-        outcome = _failure(Exit.BAD_INPUT, "bad_input", str(error))
-    except NotProvedError as error:
-        outcome = _failure(Exit.UNDECIDED, "undecided", str(error))
+        require_own_verification()
+        from impulsive_ctrl._cli.running import run
+
+        return run(words)
+    except Shadowed as error:
+        return _failure(words, 2, "bad_input", str(error))
     except KeyboardInterrupt:
-        outcome = _failure(Exit.INTERRUPTED, "interrupted", "Interrupted.")
-    except BaseException as error:  # Python's own exit code, 1, would read as "refuted"
-        traceback.print_exc()
-        message = f"Internal error ({error!r}). It says nothing about the design; please report it."
-        outcome = _failure(Exit.CRASH, "crash", message)
-    return outcome, outcome.as_json()
+        return _failure(words, 130, "interrupted", "Interrupted.")
+    except BaseException as error:
+        message = (
+            f"The program cannot run ({error!r}). That says nothing about the design. Check that "
+            "no file of yours has the name of a Python module, or reinstall impulsive-ctrl."
+        )
+        return _failure(words, 4, "crash", message)
 
 
-def _run(words: list[str]) -> Outcome:
+def _failure(words: list[str], code: int, kind: str, message: str) -> int:
+    """Report as `running` does, as far as the streams and the standard library still work."""
     try:
-        options = parse(words)
-    except Answered as answer:
-        return Outcome(Exit.SUCCESS, str(answer), {"text": str(answer)})
-    os.environ["MPLBACKEND"] = "Agg"  # figures only go to files, so no display is needed
-    outcome: Outcome = import_module(f"impulsive_ctrl._cli.{options.command}").run(options)
-    return outcome
+        sys.stderr.write(f"impulsive-ctrl: {message}\n")
+        if "--json" in words:
+            from json import dumps
 
-
-def _failure(code: Exit, kind: str, message: str) -> Outcome:
-    return Outcome(code, message, {"error": {"kind": kind, "message": message}})
+            document = {"exit_code": code, "error": {"kind": kind, "message": message}}
+            print(dumps(document, indent=2))
+    except BaseException:
+        pass
+    return code

@@ -1,7 +1,7 @@
 """The files that a command writes. They are checked before any long work."""
 
 import os
-import tempfile
+import secrets
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -61,7 +61,10 @@ def _problem(name: str, path: Path, taken: list[tuple[Path, str]]) -> str | None
         return f"lies in a folder that does not exist, {folder}"
     if path.exists() and not os.access(path, os.W_OK):
         return "is read-only"
-    tempfile.TemporaryFile(dir=folder).close()
+    # Not `tempfile`: on Windows it takes a refusal for a clash of names, and tries for ever.
+    probe = folder / f".{secrets.token_hex(8)}.tmp"
+    probe.touch(exist_ok=False)
+    probe.unlink()
     return None
 
 

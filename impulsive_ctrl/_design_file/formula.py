@@ -3,6 +3,7 @@
 import ast
 import math
 import operator
+import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,6 +13,7 @@ from impulsive_ctrl._model.uncertain import Uncertain
 from verification.errors import InputError
 
 _LONGEST = 200
+_WORD = re.compile(r"[^\s+\-*/^(),]+")
 _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -31,10 +33,15 @@ def worked_out(value: Any, key: str, parameters: Mapping[str, Uncertain]) -> Any
         return value
     if (formula := value.strip()) in parameters:
         return parameters[formula]
+    if "#" in formula:
+        raise InputError(
+            f"{key} is {value!r:.80}, but a formula cannot hold a comment. Put the # and what "
+            "follows it after the closing quote."
+        )
     if len(formula) > _LONGEST:
         raise InputError(f"The formula of {key} is over {_LONGEST} characters long. Shorten it.")
     try:
-        result = _value(ast.parse(formula.replace("^", "**"), mode="eval").body, parameters)
+        result = _value(_parsed(formula), parameters)
     except InputError as error:
         raise InputError(f"{key} is {value!r}. {error}") from None
     except (SyntaxError, ValueError):
@@ -49,11 +56,27 @@ def worked_out(value: Any, key: str, parameters: Mapping[str, Uncertain]) -> Any
     return result
 
 
+def _parsed(formula: str) -> ast.expr:
+    """Parse with Python's grammar, but with none of its keywords and no comments.
+
+    Each name is quoted first, so that ``lambda`` is a name like any other, and is kept as written.
+    """
+
+    def quoted(found: re.Match[str]) -> str:
+        if (word := found[0]).isidentifier():
+            return f" {word!r}.name "
+        if not re.fullmatch(r"[\d.][\d._a-fA-FoOxX]*", word):
+            raise SyntaxError
+        return word
+
+    return ast.parse(_WORD.sub(quoted, formula).replace("^", "**").strip(), mode="eval").body
+
+
 def _value(node: ast.expr, parameters: Mapping[str, Uncertain]) -> Any:
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
             return float(number)
-        case ast.Name(id=name):
+        case ast.Attribute(value=ast.Constant(value=str(name))):
             return _parameter(name, parameters)
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATIONS:
             return _OPERATIONS[type(op)](_value(operand, parameters))
@@ -66,9 +89,13 @@ def _value(node: ast.expr, parameters: Mapping[str, Uncertain]) -> Any:
 
 
 def _parameter(name: str, parameters: Mapping[str, Uncertain]) -> Uncertain:
-    for known, parameter in parameters.items():
-        if unicodedata.normalize("NFKC", known) == name:  # as the parser writes names
+    if name in parameters:
+        return parameters[name]
+    for known, parameter in parameters.items():  # such as the micro sign for a Greek mu
+        if unicodedata.normalize("NFKC", known) == unicodedata.normalize("NFKC", name):
             return parameter
+    if name in ("True", "False", "None"):
+        raise SyntaxError
     close = nearest(name, parameters)
     hint = f"Add {name} = {{ nominal = ..., bounds = [..., ...] }} to it."
     raise InputError(f"[uncertain] has no {name}. {f'Did you mean {close}?' if close else hint}")

@@ -81,7 +81,7 @@ def _transfer_function(numerator: Any, denominator: Any) -> Any:
         if all(isinstance(entry, float) and entry == 0 for entry in part):
             raise InputError(f"plant.{name} is zero. List its coefficients, highest power first.")
     if all(isinstance(entry, float) for entry in top + bottom):
-        return ct.tf(top, bottom)
+        return ct.tf(top, bottom, dt=0)
     if (len(top), len(bottom)) != (1, 2) or (isinstance(bottom[0], float) and bottom[0] == 0):
         raise InputError(
             "A transfer function with uncertain parameters must be of first order, as in "

@@ -9,7 +9,14 @@ from impulsive_ctrl._tables.encoding import decode
 from verification.errors import InputError
 
 MAX_BYTES = 2**20
+_MOST_PARTS = 8
+_LONGEST_NUMBER = 1000
 
+_TEXT_OR_COMMENT = re.compile(
+    r'''"""(?:\\.|[^"\\]|"(?!""))*+"{0,5}|"(?:\\[^\n]|[^"\\\n])*+"?'''
+    r"""|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+""",
+    re.DOTALL,
+)
 _SLIPS = (
     (r"^```", "Remove the Markdown fences around the text."),
     (r"[\u2018\u2019\u201c\u201d\u201e]", 'Use straight quotes ("), not typographic ones.'),
@@ -38,6 +45,7 @@ def read_toml(path: Path, encoding: str | None) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MiB, so it is no design file.")
     text = _plain(decode(data, str(path), encoding))
+    _require_short_words(text, path)
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -51,12 +59,29 @@ def _plain(text: str) -> str:
     return re.sub(r"[\xa0\u2009\u202f]", " ", re.sub(r"[\u200b\ufeff]", "", text))
 
 
+def _require_short_words(text: str, path: Path) -> None:
+    """Refuse a key or a number so long that its cost would grow as the square of its length."""
+    bare = _TEXT_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    for number, line in enumerate(bare.split("\n"), 1):
+        for word in re.split(r"[=,\[\]{}]", line):
+            if word.count(".") >= _MOST_PARTS and not re.search(r"[^.\s]\s+[^.\s]", word):
+                raise InputError(
+                    f"{path}: line {number} has a key of {word.count('.') + 1:,} dotted parts. "
+                    "No key of a design file has more than four, so shorten it."
+                )
+            if len(word.strip()) > _LONGEST_NUMBER:
+                raise InputError(
+                    f"{path}: line {number} has a key or a number of over {_LONGEST_NUMBER:,} "
+                    "characters. Shorten it, or put it in quotes if it is text."
+                )
+
+
 def _advice(text: str, error: ValueError) -> str:
     if text.lstrip().startswith("{"):
         return " It looks like JSON. To verify a certificate, use `impulsive-ctrl check`."
     found = re.search(r"at line (\d+)", str(error))
     lines = text.rstrip().split("\n")
-    line = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip()
+    line = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip()[:300]
     if re.search("overwrite|twice", str(error)):
         hint = "Give each key and each table once."
     else:

@@ -1,14 +1,18 @@
 """Bad input and faults keep their own exit codes, and cost no file."""
 
+import io
 import json
 import math
+import os
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import impulsive_ctrl as ic
-from impulsive_ctrl._cli import certify
+from impulsive_ctrl._cli import certify, check
+from impulsive_ctrl._cli.main import main
 from impulsive_ctrl._cli.outcome import Exit, Outcome
 
 
@@ -73,6 +77,34 @@ def test_a_fault_is_never_a_verdict(run_json, monkeypatch, error, code, kind):
     monkeypatch.setattr(certify, "load_design", fail)
     document = run_json("certify a.toml")
     assert (document["exit_code"], document["error"]["kind"]) == (code, kind)
+
+
+def test_a_folder_that_denies_writing_is_tried_once(run, example, monkeypatch):
+    path, attempts = example("paracetamol"), []
+
+    def deny(name, *_):
+        attempts.append(name)
+        raise PermissionError(13, "Permission denied")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", deny)
+        code, _, err = run(f"certify {path} --save c.json")
+    assert (code, len(attempts)) == (2, 1) and "cannot be written (Permission denied)" in err
+
+
+def test_a_check_that_cannot_be_made_is_not_undecided(run, monkeypatch):
+    def fail(*_, **__):
+        raise ic.NotProvedError("Another library has changed how this process rounds.")
+
+    monkeypatch.setattr(check, "check_certificate", fail)
+    assert run("check c.json")[0] == 2
+
+
+def test_a_stream_that_fails_is_no_verdict(monkeypatch):
+    closed = io.StringIO()
+    closed.close()
+    monkeypatch.setattr(sys, "stdout", closed)
+    assert main(["--version"]) == 4
 
 
 def test_numbers_that_are_not_finite_become_null():

@@ -1,6 +1,9 @@
 """What only a separate process shows: its imports, its streams and its exit status."""
 
+import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -53,3 +56,27 @@ def test_a_result_that_cannot_be_written_is_no_success(process):
     with open("/dev/full", "w") as full:
         result = process("examples --json", stdout=full)
     assert result.returncode == 2 and "Cannot write the result" in result.stderr
+
+
+@pytest.mark.parametrize("launch", [["any-name.py"], ["-m", "impulsive_ctrl"]])
+@pytest.mark.parametrize(
+    ("module", "source", "code"),
+    [
+        ("verification", "print('was run')", 2),
+        ("argparse", "raise SystemExit(0)", 4),
+        ("ast", "not Python", 4),
+        ("difflib", "raise KeyboardInterrupt", 130),
+        ("flint", "raise ImportError", 4),
+    ],
+)
+def test_a_failure_to_start_is_never_a_verdict(launch, module, source, code):
+    Path("any-name.py").write_text("from impulsive_ctrl._cli.main import main\nexit(main())")
+    Path(f"{module}.py").write_text(source)
+    result = subprocess.run(
+        [sys.executable, *launch, "check", "c.json", "--json"],
+        env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == json.loads(result.stdout)["exit_code"] == code
+    assert "impulsive-ctrl: " in result.stderr

@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import control as ct
 import numpy as np
 import pytest
 
@@ -83,6 +84,27 @@ def test_an_uncertain_transfer_function(tmp_path):
     """, "utf-8")  # fmt: skip
     patient = ic.load_design(tmp_path / "d.toml").design.plant.patient({"K": 3, "τ": 5})
     assert patient.sys(1j) == pytest.approx(3 / (6.25j + 1))
+
+
+@pytest.mark.parametrize("name", ["lambda", "in", "None", "\N{MICRO SIGN}"])
+def test_a_parameter_may_have_any_name(name, tmp_path):
+    (tmp_path / "d.toml").write_text(f"""
+        version = 1
+        notes = "Dots in text are no key: {"a." * 50}"  # nor here {"." * 50}
+        uncertain."{name}" = {{ nominal = 2, bounds = [1.9, 2.1] }}
+        plant = {{ A = "-{name}^2/1e+1", B = 1, C = 1 }}
+        design = {{ corridor = [1, 2], dose_limits = [1, 9], interval_limits = [1, 9] }}
+    """, "utf-8")  # fmt: skip
+    source = ic.load_design(tmp_path / "d.toml")
+    assert source.design.plant.patient({name: 3}).sys.A.item() == pytest.approx(-0.9)
+    source.certify().save(tmp_path / "c.json")
+    assert ic.check_certificate(tmp_path / "c.json").verdict == "proved"
+
+
+@pytest.mark.parametrize("default", [True, None, 0.1])
+def test_a_transfer_function_is_continuous_whatever_the_default(default, monkeypatch):
+    monkeypatch.setitem(ct.config.defaults, "control.default_dt", default)
+    assert stored("minimal").design.cycle.period == pytest.approx(math.log(2) / 0.28)
 
 
 @pytest.mark.parametrize(

@@ -70,6 +70,13 @@ COMPARTMENT = 'volume = 42\nrate = "CL / 42"\nbioavailability = 1'
         ('time = "h"', "time = \u201ch\u201d", "straight quotes"),
         ('time = "h"', "time = h", "Put text in quotes"),
         ("seed = 7", "seed = " + "[" * 5000, "nested too deeply"),
+        ('"CL / 42"', '"CL # / 42"', "a formula cannot hold a comment"),
+        ('"CL / 42"', '"lambda / 42"', "[uncertain] has no lambda"),
+        ("seed = 7", "a." * 45_000 + "a = 1", "line 51 has a key of 45,001 dotted parts"),
+        ("[simulation]", "[" + '"#" . ' * 45_000 + "a]", "45,001 dotted parts"),
+        ("seed = 7", "seed = {" + "'a'." * 45_000 + "a = 1}", "45,001 dotted parts"),
+        ("version = 1", "version = 0x" + "f" * 50_000, "over 1,000 characters"),
+        ("seed = 7", 'seed = "' + '\\"' * 200_000, "not valid TOML"),
         ("seed = 7", "#" * 2**20, "larger than 1 MiB"),
     ],
     ids=lambda text: text[:25],
@@ -83,7 +90,8 @@ def test_refusal(old, new, message, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "formula", ["abs(1)", "V.nominal", "[1][0]", "1 if V else 2", "True", "1j"]
+    "formula",
+    ["abs(1)", "V.nominal", "[1][0]", "1 if V else 2", "True", "1j", "V V", "'V'.name", "2 V"],
 )
 def test_a_formula_is_only_arithmetic(formula):
     with pytest.raises(ic.InputError, match="no formula"):
