@@ -14,9 +14,13 @@ def main(argv: list[str] | tuple[str, ...] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         require_own_verification()
+        from impulsive_ctrl._cli.native_exit import aborting
         from impulsive_ctrl._cli.running import run
 
-        return run(words)
+        if argv is not None:  # called by another program, whose process is not ours to change
+            return run(words)
+        with aborting():
+            return run(words)
     except Shadowed as error:
         return _failure(words, 2, "bad_input", str(error))
     except KeyboardInterrupt:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -80,3 +81,9 @@ def test_a_failure_to_start_is_never_a_verdict(launch, module, source, code):
     )
     assert result.returncode == json.loads(result.stdout)["exit_code"] == code
     assert "impulsive-ctrl: " in result.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs the C library of Linux")
+def test_an_exit_from_compiled_code_is_no_verdict(process):
+    Path("flint.py").write_text("import ctypes; ctypes.CDLL(None).exit(1)")
+    assert process("check c.json").returncode == -signal.SIGABRT
