@@ -36,7 +36,6 @@ from impulsive_ctrl._studies.individual import design_population as design_popul
 from impulsive_ctrl._studies.population import PopulationStudy as PopulationStudy
 from impulsive_ctrl._studies.population import population_study as population_study
 from verification.certificates.certificate import Certificate as Certificate
-from verification.certificates.results import Verdict as Verdict
 from verification.checker.check import check_certificate as check_certificate
 from verification.errors import CertificateFileError as CertificateFileError
 from verification.errors import ImpulsiveError as ImpulsiveError
@@ -44,5 +43,6 @@ from verification.errors import InfeasibleError as InfeasibleError
 from verification.errors import InputError as InputError
 from verification.errors import NotProvedError as NotProvedError
 from verification.errors import TraceError as TraceError
+from verification.results import Verdict as Verdict
 
 __version__: str

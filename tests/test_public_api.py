@@ -16,8 +16,8 @@ from impulsive_ctrl._proof.settling import Settling
 from impulsive_ctrl._simulation.summary import Summary
 from impulsive_ctrl._studies.cohort import PopulationResponse
 from impulsive_ctrl._studies.individual import PopulationDesigns
-from verification.certificates.results import Claim, Criterion, CycleBounds, Witness
 from verification.checker.check import CheckResult
+from verification.results import Claim, Criterion, CycleBounds, Witness
 
 BUILT_BY_USERS = (
     "Bands",

@@ -1,17 +1,22 @@
 """The standing hypothesis of every theorem here.
 
-The dose and the interval must be defined, continuous, bounded and bounded away from zero, for
-every output that the loop can meet, every reading error and every patient. It is inequality (3)
-of Medvedev and Proskurnikov, and it is proved, not assumed.
+The dose and the interval must be defined, bounded and bounded away from zero, for every output
+that the loop can meet, every reading error and every patient. It is inequality (3) of Medvedev
+and Proskurnikov, and it is proved, not assumed. They are then continuous, except at the edges of
+a curve of steps, whose dose may also be 0. A titration's limits and ladder bound its regimen, so
+its curves need only be defined. Lastly, each dose must be complete by the next reading.
 """
 
 import math
 from dataclasses import dataclass
 
 from verification.errors import InputError, NotProvedError
-from verification.intervals.arithmetic import Interval, Undefined, ceil, floor
+from verification.expressions.graph import ONE, X, compose, var
+from verification.expressions.program import Program, parameter_argument
+from verification.expressions.rewrite import has_steps
+from verification.intervals.arithmetic import INTERVALS, Interval, Undefined, ceil, floor
 from verification.intervals.cover import Cover, Stuck, centre, find_cover
-from verification.intervals.enclosure import Box
+from verification.intervals.enclosure import Box, Enclosure
 from verification.loop import EnclosedLoop
 from verification.problem import Execution
 
@@ -72,33 +77,64 @@ def prove_laws(loop: EnclosedLoop, execution: Execution, lowest_output: float = 
     Raises `InputError` if it is plainly false, and `NotProvedError` if it stays open.
     """
     found: list[Box] = []
-    early = execution.timing_error
+    problem, early = loop.problem, execution.timing_error
+    regimen = _regimen(loop, execution)
+    may_hold = problem.titration is not None or has_steps(problem.dose)
 
     def accept(box: Box) -> bool:
-        dose, interval = loop.laws(*box)
-        if dose.lo > 0 and interval.lo > early and max(dose.hi, interval.hi) < math.inf:
+        dose, interval, *taken = regimen(*box)
+        if (
+            (dose.lo > 0 or (may_hold and dose.lo == 0))
+            and interval.lo > early
+            and max(dose.hi, interval.hi) < math.inf
+            and all(time.lo >= 0 for time in taken)
+            and (not taken or (interval - early).lo >= (taken[0] + taken[1]).hi)
+        ):
             found.append((dose, interval))
             return True
-        _refuse_too_small(loop, box, early)
+        _refuse_too_small(regimen, box, early, may_hold)
         return False
 
     outputs = Interval(lowest_output, math.inf)
     root = (outputs, within_error(execution.measurement_error), *loop.patients)
+    if execution.relative_error:
+        root = (*root, within_error(execution.relative_error))
     cover = find_cover(root, accept, budget=_BUDGET)
     if isinstance(cover, Stuck):
-        _refuse_growth(loop, root)
-        raise NotProvedError(_obstacle(cover, early))
+        _refuse_growth(regimen, root)
+        raise NotProvedError(_obstacle(cover, early, problem.plant.instant))
     dose, interval = (
         Interval(min(v[i].lo for v in found), max(v[i].hi for v in found)) for i in (0, 1)
     )
     return Laws(loop, execution, lowest_output, dose, interval, cover)
 
 
-def _refuse_too_small(loop: EnclosedLoop, box: Box, early: float) -> None:
+def _regimen(loop: EnclosedLoop, execution: Execution) -> Enclosure:
+    """``(z, error, *patient, relative error if any) -> (dose, interval, lag, infusion time)``.
+
+    A bolus leaves out the last two.
+    """
+    problem, rule = loop.problem, loop.problem.titration
+    if problem.plant.instant and not (rule or execution.relative_error):
+        return loop.laws
+    reading, names = problem.measurement, [parameter_argument(p.name) for p in problem.parameters]
+    if execution.relative_error:
+        reading, names = reading * (ONE + var("relative")), [*names, "relative"]
+    curves = (X, rule.factor, rule.change, rule.rungs) if rule else (problem.dose, problem.interval)
+    graphs = [compose(curve, reading + var("error")) for curve in curves]
+    program = Program([*graphs, problem.plant.lag, problem.plant.infusion_time])
+    function = program.function(INTERVALS, ["x", "error", *names])
+    if rule is None:
+        return function
+    bounds = Interval(*rule.limits), Interval(rule.ladder[0], rule.ladder[-1])
+    return lambda *box: (*bounds, *function(*box)[-2:])
+
+
+def _refuse_too_small(regimen: Enclosure, box: Box, early: float, may_hold: bool) -> None:
     z = Interval(min(max(0.0, box[0].lo), box[0].hi))
-    dose, interval = loop.laws(z, *centre(box[1:]))
+    dose, interval, *taken = regimen(z, *centre(box[1:]))
     for name, value in zip(_NAMES, (dose, interval), strict=True):
-        if value.hi <= 0:
+        if value.hi < 0 or (value.hi == 0 and not (may_hold and value is dose)):
             raise InputError(
                 f"The {name} must be positive, but it gives {value.hi:g} at the output "
                 f"{z.lo:g}. {_CLIP}"
@@ -109,11 +145,19 @@ def _refuse_too_small(loop: EnclosedLoop, box: Box, early: float) -> None:
             "dose could come before the one that it follows. Lower timing_error, or raise the "
             "shortest interval."
         )
+    if taken and (wait := (interval - early).hi) < (needed := taken[0] + taken[1]).hi:
+        digits = 6 if needed.hi - wait > 1e-5 * wait else 17
+        raise InputError(
+            f"A proof needs each dose to be complete by the next reading, but lag + infusion_time "
+            f"can be {needed.hi:.{digits}g} and the wait as short as {wait:.{digits}g}"
+            f"{', with the timing error' * bool(early)}. Raise the shortest interval, or shorten "
+            "the infusion."
+        )
 
 
-def _refuse_growth(loop: EnclosedLoop, root: Box) -> None:
+def _refuse_growth(regimen: Enclosure, root: Box) -> None:
     try:
-        far, farther = (loop.laws(Interval(z), *centre(root[1:])) for z in (1e100, 1e300))
+        far, farther = (regimen(Interval(z), *centre(root[1:]))[:2] for z in (1e100, 1e300))
     except Undefined:
         return
     for name, before, after in zip(_NAMES, far, farther, strict=True):
@@ -126,7 +170,7 @@ def _refuse_growth(loop: EnclosedLoop, root: Box) -> None:
             )
 
 
-def _obstacle(stuck: Stuck, early: float) -> str:
+def _obstacle(stuck: Stuck, early: float, instant: bool) -> str:
     z = stuck.box[0]
     place = "for very large outputs" if z.mag > 1e100 else f"near the output {z.mid:.6g}"
     if z.mag < 1e-100:
@@ -137,4 +181,5 @@ def _obstacle(stuck: Stuck, early: float) -> str:
             "every output. Keep the argument inside its domain, for example with np.maximum."
         )
     wanted = "positive and bounded" + ", with the interval above timing_error," * bool(early)
+    wanted += "" if instant else " and long enough for each dose to be complete,"
     return f"The dose and the interval could not be shown {wanted} {place}. {_CLIP}"

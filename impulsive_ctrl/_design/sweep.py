@@ -15,8 +15,8 @@ from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._parallel import run_all
 from impulsive_ctrl._proof.scope import problem_of
-from verification.certificates.results import Verdict
 from verification.errors import InputError
+from verification.results import Verdict
 from verification.slopes.verdicts import judge
 
 MAX_CELLS = 4_000_000

@@ -10,7 +10,7 @@ from impulsive_ctrl._report.markup import Html, table, tag
 from impulsive_ctrl._report.pictures import figure
 from impulsive_ctrl._report.plots import mark_levels
 from impulsive_ctrl._simulation.simulate import impulsive_response
-from verification.certificates.results import Claim, Witness
+from verification.results import Claim, Witness
 from verification.units import heading
 
 _MOST_ROWS = 24

@@ -14,8 +14,8 @@ from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._studies import proofs
 from impulsive_ctrl._studies.patients import read_patients
 from impulsive_ctrl._studies.results import PatientTable, patient_columns, patient_count
-from verification.certificates.results import Verdict, overall
 from verification.errors import InputError
+from verification.results import Verdict, overall
 
 
 @dataclass(frozen=True, eq=False, repr=False)

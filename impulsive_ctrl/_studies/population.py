@@ -19,8 +19,8 @@ from impulsive_ctrl._studies.course import MOST_DOSES, for_time, too_long
 from impulsive_ctrl._studies.fixed_schedule import FixedSchedule, best_fixed_schedule, law_limits
 from impulsive_ctrl._studies.patients import read_patients
 from impulsive_ctrl._studies.results import PatientTable, patient_columns, patient_count, spread
-from verification.certificates.results import Verdict, overall
 from verification.errors import InputError
+from verification.results import Verdict, overall
 from verification.units import amount, rounded
 
 

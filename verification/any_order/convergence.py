@@ -9,14 +9,14 @@ from verification.any_order.absorbing import absorbing_box
 from verification.any_order.basin import cycle_factor, ellipsoid
 from verification.any_order.frame import Frame
 from verification.any_order.norms import Norm
-from verification.certificates.evidence import Convergence, Shrinking
-from verification.certificates.results import Criterion, Verdict
+from verification.evidence import Convergence, Shrinking
 from verification.intervals.arithmetic import Undefined
 from verification.intervals.matrices import exact, midpoints
 from verification.orbits.periodic import Orbit
 from verification.problem import Array
 from verification.reach.dynamics import Dynamics
 from verification.reach.layers import Layer
+from verification.results import Criterion, Verdict
 from verification.units import amount, span
 
 _SLABS_FOR_BOUNDS = 96

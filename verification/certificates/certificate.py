@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from verification.certificates import text, writer
 from verification.certificates.record import Record
-from verification.certificates.results import (
+from verification.results import (
     Bounds,
     Claim,
     Criterion,

@@ -7,7 +7,6 @@ from verification.certificates import witnesses
 from verification.certificates.certificate import Certificate
 from verification.certificates.record import Record, SafetyEvidence
 from verification.certificates.request import Request
-from verification.certificates.results import Claim, Named, Verdict
 from verification.certificates.setting import Setting
 from verification.claims import Safety, Within, from_start, statement
 from verification.errors import NotProvedError
@@ -16,6 +15,7 @@ from verification.intervals.conditions import sound_arithmetic
 from verification.intervals.matrices import thin
 from verification.orbits.breaches import Breach, breach_from_start, long_run_breach
 from verification.problem import Problem, Start
+from verification.results import Claim, Named, Verdict
 from verification.safety.from_start import Tube, safe_tube
 from verification.safety.long_run import cycle_bounds, output_bounds
 from verification.safety.patients import Patients

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from verification.certificates.evidence import Convergence
 from verification.certificates.request import Request
 from verification.certificates.setting import Setting
+from verification.evidence import Convergence
 from verification.first_order.limits import absorbing_interval
 from verification.intervals.arithmetic import Bounds
 from verification.intervals.cover import Cover

@@ -6,9 +6,8 @@ import numpy as np
 
 from verification.any_order import convergence as any_order
 from verification.any_order.frame import Frame, frame
-from verification.certificates.evidence import Convergence
 from verification.certificates.request import Request
-from verification.certificates.results import Verdict
+from verification.evidence import Convergence
 from verification.expressions.program import Program
 from verification.first_order import convergence as first_order
 from verification.first_order.two_cycle import sample_patients
@@ -20,6 +19,7 @@ from verification.intervals.matrices import midpoints
 from verification.loop import EnclosedLoop
 from verification.problem import Array, Problem
 from verification.reach.dynamics import Dynamics, first_order_dynamics
+from verification.results import Verdict
 from verification.safety.long_run import Trap, any_order_traps, first_order_traps, output_bounds
 from verification.safety.patients import Patients
 

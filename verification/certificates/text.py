@@ -8,8 +8,8 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 from verification.certificates.record import Record
-from verification.certificates.results import Bounds
 from verification.problem import Start
+from verification.results import Bounds
 from verification.units import Units, amount, span, stated
 
 if TYPE_CHECKING:

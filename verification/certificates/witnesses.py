@@ -2,7 +2,6 @@
 
 from itertools import accumulate
 
-from verification.certificates.results import Witness
 from verification.certificates.setting import Setting
 from verification.claims import Safety, Within
 from verification.intervals.arithmetic import Interval
@@ -10,6 +9,7 @@ from verification.intervals.matrices import thin
 from verification.orbits.breaches import Breach
 from verification.orbits.periodic import Orbit
 from verification.problem import Start
+from verification.results import Witness
 from verification.units import Units, amount
 
 _SHOWN_DOSES = 12

@@ -8,19 +8,19 @@ import os
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from verification.certificates.evidence import Shrinking
 from verification.certificates.record import Record
-from verification.certificates.results import Claim
 from verification.checker.reading import FORMAT, MAX_BYTES, VERSION
 from verification.claims import Within
 from verification.errors import InputError
-from verification.expressions.graph import flatten
+from verification.evidence import Shrinking
+from verification.expressions.graph import Node, flatten
 from verification.files import write_atomically
 from verification.intervals.arithmetic import Interval
 from verification.intervals.matrices import Matrix, midpoints
 from verification.orbits.breaches import Breach
 from verification.orbits.periodic import Orbit
 from verification.reach.layers import Layer
+from verification.results import Claim
 from verification.safety.from_start import Tube
 from verification.safety.long_run import TrapEvidence
 
@@ -67,23 +67,32 @@ def _document(certificate: Certificate) -> Json:
 
 
 def _problem(record: Record) -> Json:
-    problem, request, n = record.problem, record.request, record.problem.order
-    rows, roots = flatten(
-        [problem.measurement, problem.dose, problem.interval, *problem.plant.entries]
-    )
+    problem, request, plant = record.problem, record.request, record.problem.plant
+    named = {
+        "measurement": problem.measurement,
+        "dose": problem.dose,
+        "interval": problem.interval,
+        "lag": plant.lag,
+        "infusion_time": plant.infusion_time,
+    }
+    rule = vars(problem.titration) if problem.titration else {}
+    graphs = [*named.values(), *plant.entries, *[v for v in rule.values() if isinstance(v, Node)]]
+    rows, roots = flatten(graphs)
+    row = dict(zip(graphs, roots, strict=True))
     nodes = [
         [op, *args, *([value.name] if op == "param" else [] if value is None else [value])]
         for op, args, value in rows
     ]
-    *a, b, c = (roots[i : i + n] for i in range(3, len(roots), n))
+    *a, b, c = ([row[entry] for entry in entries] for entries in (*plant.a, plant.b, plant.c))
     return {
         "parameters": [{"name": p.name, "bounds": (p.lo, p.hi)} for p in problem.parameters],
         "nodes": nodes,
         "A": a,
         "B": b,
         "C": c,
-        **dict(zip(("measurement", "dose", "interval"), roots, strict=False)),
-        "execution": {k: v for k, v in asdict(request.execution).items() if k != "relative_error"},
+        **{key: row[graph] for key, graph in named.items()},
+        "titration": {k: row[v] if isinstance(v, Node) else v for k, v in rule.items()} or None,
+        "execution": asdict(request.execution),
         "start": request.start and asdict(request.start),
         "units": asdict(problem.units),
     }

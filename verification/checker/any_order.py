@@ -13,8 +13,9 @@ from flint import fmpq, fmpq_mat, fmpq_poly
 from verification.checker import arithmetic as ia
 from verification.checker import matrices as mx
 from verification.checker.arithmetic import ENTIRE, NONNEGATIVE, ZERO, Box, Interval, around
-from verification.checker.dynamics import Dynamics, Laws
+from verification.checker.dynamics import Dynamics
 from verification.checker.flow import Exponential
+from verification.checker.laws import Laws
 from verification.checker.layers import Layer, flat
 from verification.checker.orbits import Orbit, periodic
 from verification.checker.problem import Problem

@@ -4,7 +4,7 @@ from verification.checker import any_order, orbits
 from verification.checker.arithmetic import ZERO, Interval, around, interval, leaves
 from verification.checker.first_order import FirstOrder
 from verification.checker.layers import Layer, flat, stays_within
-from verification.checker.problem import Problem
+from verification.checker.problem import Problem, upgraded
 from verification.checker.reading import (
     POSITIVE,
     Json,
@@ -30,7 +30,7 @@ def verify(document: Json) -> tuple[Problem, list[list[Interval]]]:
     Return the problem, and the pre-dose outputs of each further orbit that refutes convergence.
     """
     _, _, verdict, starts, bounds, cycle, rate, claims, data, evidence = fields(document, _KEYS)
-    problem = Problem(data)
+    problem = Problem(upgraded(data) if document["version"] == 1 else data)
     _verify_form(problem, verdict, claims)
     require(starts in ("all", "nonnegative", "reachable"), "the starts are not understood")
     main, *safety = claims

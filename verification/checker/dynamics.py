@@ -1,4 +1,4 @@
-"""The standing hypothesis on the laws, and one step of the loop on a box of states."""
+"""One step of the loop on a box of states."""
 
 from __future__ import annotations
 
@@ -9,36 +9,11 @@ from typing import NamedTuple
 from verification.checker import arithmetic as ia
 from verification.checker.arithmetic import ONE, ZERO, Box, Interval, Undefined, around, between
 from verification.checker.flow import Decay, Exponential
+from verification.checker.laws import Laws
 from verification.checker.matrices import Matrix, apply, dot, plus, scale
-from verification.checker.problem import Problem
-from verification.checker.reading import Json, require, whole
+from verification.checker.reading import Json, whole
 
 MAX_PIECES = 8
-
-
-class Laws:
-    """Verifies that both laws are continuous, bounded and positive on the outputs given."""
-
-    def __init__(self, problem: Problem, outputs: Interval, cover: Json) -> None:
-        self.problem, self.outputs = problem, outputs
-        boxes = ia.leaves((outputs, problem.reading_errors, *problem.patients), cover)
-        values = [problem.curves(z, error, tuple(patient)) for z, error, *patient in boxes]
-        self.dose, self.interval = (ia.hull(v[i].value for v in values) for i in (1, 2))
-        self.doses, self.waits = self.rounded(self.dose), self.interval + problem.timing_errors
-        for law in (self.dose, self.waits):
-            require(law.lo > 0 and law.hi.is_finite(), "a law is not positive and bounded")
-
-    def rounded(self, dose: Interval) -> Interval:
-        step = around(self.problem.dose_step)
-        return ia.nearest_integers(dose / step) * step if self.problem.dose_step else dose
-
-    def given(self, z: Interval, error: Interval, timing: Interval, patient: Box) -> Box:
-        """Enclose the dose and the wait, at those outputs of `z` that the hypothesis covers."""
-        try:
-            _, dose, interval = (v.value for v in self.problem.curves(z, error, patient))
-        except Undefined:
-            dose, interval = self.dose, self.interval
-        return self.rounded(dose & self.dose), (interval & self.interval) + timing
 
 
 class Step(NamedTuple):

@@ -9,8 +9,9 @@ from functools import cache
 
 from verification.checker import arithmetic as ia
 from verification.checker.arithmetic import NONNEGATIVE, ONE, ZERO, Box, Interval, around, interval
-from verification.checker.dynamics import Dynamics, Laws
+from verification.checker.dynamics import Dynamics
 from verification.checker.flow import Decay
+from verification.checker.laws import Laws
 from verification.checker.layers import Layer
 from verification.checker.problem import Problem
 from verification.checker.reading import Json, fields, items, number, require

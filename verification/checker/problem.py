@@ -1,7 +1,7 @@
 """The problem that a file describes, and its curves evaluated in intervals.
 
 A curve's slope encloses every difference quotient on the box: at a kink it is the hull of the two
-sides, and next to a root of zero it is unbounded.
+sides, and at a jump or next to a root of zero it is unbounded.
 """
 
 from collections.abc import Callable
@@ -10,9 +10,21 @@ from typing import NamedTuple
 from verification.checker import arithmetic as ia
 from verification.checker.arithmetic import ENTIRE, ONE, ZERO, Box, Interval, around, interval
 from verification.checker.deadline import in_time
-from verification.checker.reading import Json, expect, fields, items, label, number, require, whole
+from verification.checker.reading import (
+    POSITIVE,
+    Json,
+    expect,
+    fields,
+    items,
+    label,
+    number,
+    require,
+    whole,
+)
 
 MAX_NODES = 20_000
+MAX_RUNGS = 1000
+MAX_DOSES_PER_READING = 10**6
 MAX_STATES = MAX_PARAMETERS = 256
 _UNARY: dict[str, Callable[[Interval], Interval]] = {
     "neg": Interval.__neg__,
@@ -47,33 +59,73 @@ class Value(NamedTuple):
     """False if the box may touch a kink or a root of zero."""
 
 
+class Titration(NamedTuple):
+    """At a reading ``y`` the running dose ``d`` becomes ``d factor(y) + change(y)``, rounded to
+    the step and then clipped, and the interval moves ``rungs(y)`` places along the ladder."""
+
+    factor: int
+    change: int
+    rungs: int
+    limits: Interval
+    step: float
+    ladder: list[float]
+    hold_above: float | None
+    hold_below: float | None
+    doses_per_reading: int
+
+
+def upgraded(data: Json) -> Json:
+    """Return a problem of version 1 as version 2 states it: a bolus, and no memory."""
+    fields(data, "parameters nodes A B C measurement dose interval execution start units")
+    fields(data["execution"], "measurement_error dose_step timing_error")
+    zero = len(nodes := items(data["nodes"]))
+    added = {"lag": zero, "infusion_time": zero, "titration": None}
+    execution = data["execution"] | {"relative_error": 0}
+    return data | added | {"nodes": [*nodes, ["const", 0]], "execution": execution}
+
+
 class Problem:
     def __init__(self, data: Json) -> None:
-        keys = "parameters nodes A B C measurement dose interval execution start units"
-        parameters, nodes, a, b, c, *curves, execution, self.start, units = fields(data, keys)
+        keys = "parameters nodes A B C measurement dose interval lag infusion_time"
+        parameters, nodes, a, b, c, *curves, titration, execution, self.start, units = fields(
+            data, keys + " titration execution start units"
+        )
         named = [fields(p, "name bounds") for p in items(parameters)]
         self.names = [label(name) for name, _ in named]
         self.patients: Box = tuple(interval(bounds) for _, bounds in named)
         require(len(self.names) <= MAX_PARAMETERS, f"there are over {MAX_PARAMETERS} parameters")
         require(len(set(self.names)) == len(self.names), "a parameter is declared twice")
         self.nodes: list[Node] = []
-        require(len(items(nodes)) <= MAX_NODES, f"the curves have over {MAX_NODES} operations")
+        require(len(items(nodes)) <= MAX_NODES + 1, f"the curves have over {MAX_NODES} operations")
         for entry in nodes:
             self.nodes.append(self._node(entry))
         self.order = n = len(items(b, least=1))
         require(n <= MAX_STATES, f"the plant has over {MAX_STATES} states")
         *self.a, self.b, self.c = ([*map(self._row, items(r, n))] for r in (*items(a, n), b, c))
-        entries = [i for row in (*self.a, self.b, self.c) for i in row]
+        self.measurement, self.dose, self.interval, *timing = map(self._row, curves)
+        self.lag, self.infusion_time = timing
+        entries = [i for row in (*self.a, self.b, self.c, timing) for i in row]
         require(not any(self.nodes[i].varies for i in entries), "the plant is not linear")
-        self.measurement, self.dose, self.interval = map(self._row, curves)
-        sizes = [
-            number(x, 0) for x in fields(execution, "measurement_error dose_step timing_error")
-        ]
-        self.measurement_error, self.dose_step, self.timing_error = sizes
+        self.instant = all(self.nodes[i][:3] == ("const", [], 0) for i in timing)
+        errors = "measurement_error dose_step timing_error relative_error"
+        sizes = [number(x, 0) for x in fields(execution, errors)]
+        self.measurement_error, self.dose_step, self.timing_error, self.relative_error = sizes
         self.exact = not any(sizes)
-        self.reading_errors, self.timing_errors = (ia.between(-x, x) for x in sizes[::2])
+        self.reading_errors, _, self.timing_errors, self.relative_errors = (
+            ia.between(-x, x) for x in sizes
+        )
         self.units = [*map(label, fields(units, "time dose output measurement"))]
         self._needs: dict[tuple[int, ...], list[int]] = {}
+        self.titration = rule = None if titration is None else self._titration(titration)
+        self.continuous = not self.has_steps(self.measurement, self.dose, self.interval) and not (
+            rule
+            and (
+                self.has_steps(rule.factor, rule.change)
+                or rule.step
+                or len(rule.ladder) > 1
+                or (rule.hold_above, rule.hold_below) != (None, None)
+            )
+        )
         if self.start is not None:
             state, loading, trough = fields(self.start, "state loading_dose trough")
             self.state = [*map(number, items(state, n))]
@@ -81,14 +133,40 @@ class Problem:
             self.trough = None if trough is None else [number(x, 0) for x in items(trough, 2)]
             require(n == 1 or trough is None, "only a first-order loop can start at the trough")
 
+    def _titration(self, data: Json) -> Titration:
+        *curves, limits, step, ladder, above, below, doses = fields(
+            data, " ".join(Titration._fields)
+        )
+        factor, change, rungs = map(self._row, curves)
+        waits = [number(x, POSITIVE) for x in items(ladder, least=1)]
+        expect(waits == sorted(set(waits)) and len(waits) <= MAX_RUNGS, ladder, "a rising ladder")
+        dose, wait = self.nodes[self.dose], self.nodes[self.interval]
+        starts = dose.op == wait.op == "const" and wait.value in waits
+        require(starts and dose.value >= 0, "the titration does not start from a regimen")
+        moves = [self.nodes[rungs]]
+        while moves:
+            in_time()
+            if (move := moves.pop()).op == "branch":
+                moves += [self.nodes[i] for i in move.args[2:]]
+            else:
+                require(move.op == "const" and move.value % 1 == 0, "a rung is not a whole number")
+        above, below = (None if x is None else number(x) for x in (above, below))
+        count = whole(doses, 1, MAX_DOSES_PER_READING)
+        return Titration(
+            factor, change, rungs, interval(limits), number(step, 0), waits, above, below, count
+        )
+
+    def has_steps(self, *roots: int) -> bool:
+        return any(self.nodes[i].op == "branch" for i in self.needs(*roots))
+
     def _row(self, value: Json) -> int:
         return whole(value, 0, len(self.nodes) - 1)
 
     def _node(self, entry: Json) -> Node:
         op, *rest = items(entry, least=2)
         leaf = op in ("var", "const", "param")
-        expect(leaf or op in ("powi", *_UNARY, *_BINARY), entry, "a known operation")
-        items(entry, 3 if op in ("powi", *_BINARY) else 2)
+        expect(leaf or op in ("powi", "branch", *_UNARY, *_BINARY), entry, "a known operation")
+        items(entry, 5 if op == "branch" else 3 if op in ("powi", *_BINARY) else 2)
         if leaf:
             (value,) = rest
             known = value == "x" if op == "var" else op == "const" or value in self.names
@@ -118,6 +196,8 @@ class Problem:
                 done[i] = Value(
                     around(value) if op == "const" else patient[self.names.index(value)]
                 )
+            elif op == "branch":
+                done[i] = _branch(*[done[row] for row in rows])
             else:
                 a, b = done[rows[0]], done[rows[-1]]
                 if op == "powi":
@@ -138,6 +218,15 @@ class Problem:
         y = self.evaluate(self.measurement, patient, z, slope)
         laws = (self.dose, self.interval)
         return [y, *(self.evaluate(law, patient, y.value + error, slope) for law in laws)]
+
+
+def _branch(x: Value, edge: Value, below: Value, above: Value) -> Value:
+    """A value on the edge belongs above it. Only a box clear of the edge counts as smooth."""
+    if x.value.hi < edge.value.lo:
+        return below
+    if x.value.lo >= edge.value.hi:
+        return above._replace(smooth=above.smooth and bool(x.value.lo > edge.value.hi))
+    return Value(below.value | above.value, ENTIRE, False)
 
 
 def _chain_rule(op: str, n: int, v: Interval, left: Value, right: Value) -> tuple[Interval, bool]:

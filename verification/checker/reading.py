@@ -10,7 +10,7 @@ from typing import Any
 from verification.errors import CertificateFileError
 
 FORMAT = "impulsive-ctrl certificate"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 64 * 2**20
 MAX_DEPTH = 16
 POSITIVE = math.ulp(0.0)

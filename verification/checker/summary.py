@@ -50,6 +50,8 @@ def _problem(problem: Problem, document: Json, symbols: dict[str, str]) -> list[
             args = [f"({terms[row]})" if terms[row][0] == "-" else terms[row] for row in rows]
             if not rows:
                 term = argument if op == "var" else symbols[value] if op == "param" else repr(value)
+            elif op == "branch":
+                term = f"({args[2]} if {args[0]} < {args[1]} else {args[3]})"
             elif op in _INFIX or op == "powi":
                 term = f"({args[0]} {_INFIX.get(op, '**')} {value if op == 'powi' else args[1]})"
             else:

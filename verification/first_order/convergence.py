@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from verification.certificates.evidence import Convergence, Rate
-from verification.certificates.results import Criterion, Verdict
+from verification.evidence import Convergence, Rate
 from verification.first_order import monotone
 from verification.first_order.contraction import contraction_rate
 from verification.first_order.limits import contraction_domain
@@ -11,6 +10,7 @@ from verification.first_order.two_cycle import Crossing, no_two_cycle
 from verification.first_order.witness import rival_orbits
 from verification.hypothesis import Laws
 from verification.intervals.cover import Stuck, size
+from verification.results import Criterion, Verdict
 from verification.units import amount, rounded, span
 
 METHODS = ("auto", "contraction", "monotone", "no_two_cycle")

@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 from functools import partial, reduce
 from operator import or_
 
-from verification.certificates.evidence import Shrinking
-from verification.certificates.results import CycleBounds
 from verification.claims import DoseCap, Within
+from verification.evidence import Shrinking
 from verification.first_order import trap as first_order
 from verification.first_order.two_cycle import sample_patients
 from verification.hypothesis import Laws
@@ -17,6 +16,7 @@ from verification.reach.dynamics import Dynamics, edges, first_order_dynamics
 from verification.reach.layers import Layer, Stage, advance, gather
 from verification.reach.sweep import output_range
 from verification.reach.window import Window, fullest_window
+from verification.results import CycleBounds
 from verification.safety.patients import EFFORTS, Effort, Patients
 
 TIGHTNESS = 2e-3

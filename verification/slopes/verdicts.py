@@ -2,7 +2,6 @@
 
 from verification.certificates.prove import certify
 from verification.certificates.request import Request
-from verification.certificates.results import Verdict
 from verification.errors import NotProvedError
 from verification.first_order import monotone
 from verification.first_order.contraction import contracts
@@ -13,6 +12,7 @@ from verification.intervals.conditions import sound_arithmetic
 from verification.intervals.cover import Stuck
 from verification.loop import EnclosedLoop
 from verification.problem import Execution, Problem
+from verification.results import Verdict
 
 
 def judge(problem: Problem) -> tuple[Verdict, bool]:

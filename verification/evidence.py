@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from verification.any_order.absorbing import Absorbing
 from verification.any_order.norms import Norm
-from verification.certificates.results import Criterion, Verdict
 from verification.intervals.arithmetic import Interval
 from verification.intervals.cover import Cover
 from verification.orbits.periodic import Orbit
 from verification.reach.layers import Layer
+from verification.results import Criterion, Verdict
 
 
 @dataclass(frozen=True)
