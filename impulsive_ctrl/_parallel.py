@@ -1,10 +1,12 @@
 """Many independent proofs, through joblib's current backend and with a progress bar."""
 
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs, wrap_non_picklable_objects
+from joblib.parallel import get_active_backend
 
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._progress import progress_bar
@@ -12,6 +14,8 @@ from verification.errors import InputError
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+_LONG_SECONDS = 600.0
 
 
 def run_all(
@@ -23,8 +27,13 @@ def run_all(
     n_jobs: Any,
     progress: bool | None,
     batch: int = 1,
+    if_long: Callable[[float], None] | None = None,
 ) -> list[_Result]:
-    """Return the task's result for each item, in order, sending `batch` items at a time."""
+    """Return the task's result for each item, in order, sending `batch` items at a time.
+
+    `if_long` is called once with the seconds to expect, as soon as the first results show that
+    the work will take over ten minutes.
+    """
     if n_jobs is not None:
         n_jobs = int(jobs := validate.number(n_jobs, "n_jobs"))
         if n_jobs != jobs or not n_jobs:
@@ -32,13 +41,47 @@ def run_all(
     remaining = iter(items)
     batches = iter(lambda: list(islice(remaining, batch)), [])
     results: list[_Result] = []
+    spent = longest = 0.0
     with progress_bar("Proving", total, unit, progress) as bar:
-        calls = (delayed(_each)(task, group) for group in batches)
-        for found in Parallel(n_jobs=n_jobs, return_as="generator")(calls):
+        for count, (found, seconds) in enumerate(_spread(task, batches, n_jobs)):
             results += found
             bar.update(len(found))
+            spent, longest = spent + seconds, max(longest, seconds)
+            # The slowest batch is left out, since the first one also loads the libraries.
+            if if_long and (count >= 4 or (count and spent > 5)):
+                expected = (spent - longest) / count * total / batch / effective_n_jobs(n_jobs)
+                if expected > _LONG_SECONDS:
+                    if_long(expected)
+                    if_long = None
     return results
 
 
-def _each(task: Callable[[_Item], _Result], group: list[_Item]) -> list[_Result]:
-    return [task(item) for item in group]
+def _spread(task: Any, batches: Iterator[list[Any]], n_jobs: int | None) -> Iterator[Any]:
+    if getattr(get_active_backend()[0], "supports_return_generator", False):
+        yield from Parallel(n_jobs, return_as="generator")(delayed(_each)(task, b) for b in batches)
+        return
+    # The multiprocessing backend returns only whole lists, and cannot pickle a user's lambda.
+    size = 8 * effective_n_jobs(n_jobs)
+    with Parallel(n_jobs) as parallel:
+        while groups := list(islice(batches, size)):
+            calls = (delayed(_each_packed)(_Packed(task), group) for group in groups)
+            yield from (packed.content for packed in parallel(calls))
+
+
+class _Packed:
+    """Content that travels between processes by cloudpickle."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Packed, (wrap_non_picklable_objects(self.content, keep_wrapper=False),)
+
+
+def _each(task: Callable[[_Item], _Result], group: list[_Item]) -> tuple[list[_Result], float]:
+    begin = time.perf_counter()
+    return [task(item) for item in group], time.perf_counter() - begin
+
+
+def _each_packed(task: _Packed, group: list[Any]) -> _Packed:
+    return _Packed(_each(task.content, group))

@@ -47,7 +47,7 @@ def run(options: Namespace) -> Outcome:
         "verdict": verdict,
         "title": source.title,
         "units": asdict(study._units),
-        "notes": [*study.notes, *remarks],
+        "notes": [*remarks, *study.notes],
         "patients": records(study.table()),
         "files": outputs.listed(paths),
     }

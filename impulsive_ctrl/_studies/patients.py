@@ -12,7 +12,9 @@ import numpy as np
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._tables.headings import LABEL, nearest
-from impulsive_ctrl._tables.reading import Table, listed, read_table
+from impulsive_ctrl._tables.reading import Table, read_table
+from impulsive_ctrl._tables.sheet import listed
+from impulsive_ctrl._tables.units import disagreements
 from verification.errors import InputError
 from verification.expressions.floats import array_function, nominal_values
 from verification.expressions.graph import Node, X, parameters, walk
@@ -177,7 +179,9 @@ def _outside_bounds(patients: Patients) -> Any:
 
 
 def _notes(plant: ImpulsivePlant, table: Table, outside: Any) -> tuple[str, ...]:
-    notes = list(table.notes)
+    notes = [*disagreements(table.units, plant._units), *table.notes]
+    if table.labels is None:
+        notes.append("No column of ids was found, so the patients are numbered in order from 1.")
     if absent := {p.name: p.nominal for p in plant._parameters if p.name not in table.values}:
         notes.append(f"With no column of their own, all patients have {_values(absent)}.")
     if len(beyond := np.flatnonzero(outside != "")):
@@ -186,6 +190,4 @@ def _notes(plant: ImpulsivePlant, table: Table, outside: Any) -> tuple[str, ...]
             "parameters, so a certificate for the whole box does not cover them: "
             f"{listed(beyond.tolist(), table.where)}."
         )
-    if table.labels is not None and len(set(map(str, table.labels))) < len(table.labels):
-        notes.append("Some ids occur more than once. Each row counts as a patient of its own.")
     return tuple(notes)

@@ -2,110 +2,140 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
-from impulsive_ctrl._tables.headings import folded, nearest
+from impulsive_ctrl._tables.headings import folded
+from impulsive_ctrl._tables.numbers import NUMERIC
+from impulsive_ctrl._tables.row_names import extra_cell
+from impulsive_ctrl._tables.sheet import SEARCHED, Sheet, best_header, listed, unread_above
+from impulsive_ctrl._tables.units import is_unit
 from verification.errors import InputError
 
 # On a tie the first wins, so a single column may hold decimal commas.
 _SEPARATORS = ";\t,| "
-_SEARCHED = 200
-"""The header must be among this many lines with text in them."""
-_NUMERIC = re.compile(r'[\s"]*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?[\s"]*')
+_TITLE = "TABLE NO."
+"""How NONMEM begins each table, and each further page of a long one."""
+_OPEN_QUOTE = "a quote is not closed, so the rows after it are read as part of it"
 
 
-class _Candidate(NamedTuple):
-    separator: str
-    start: int
-    cells: list[str]
-
-
-class Layout(NamedTuple):
-    """Rows as wide as the header, the line on which each starts, and faults by position."""
-
-    separator: str
-    headings: list[str]
-    rows: list[list[str]]
-    lines: list[int]
-    faults: dict[int, str]
-    short: list[int]
-    """The positions of the rows that had too few cells."""
-    above: list[int]
-    """The lines above the header that hold numbers, as a row would."""
-
-
-def split_table(text: str, wanted: Collection[str], name: str) -> Layout:
+def split_table(text: str, wanted: Collection[str], name: str) -> Sheet:
     """Find the line that best matches the wanted headings, and split what follows it."""
     lines = [line + "\n" for line in text.split("\n")]
-    separator, start = _find_header(lines, wanted, name)
+    if (header := best_header(_candidates(lines), wanted)) is None:
+        raise InputError(f"{name} is empty. It needs a header, and a row for each patient.")
+    separator, start = header
     if separator == " ":
         lines = [line.strip() + "\n" for line in lines]
-    reader = _reader(lines[start:], separator)
-    rows, starts, line = [], [], start + 1
+    rows, starts, faults, notes = _rows(lines, start, separator, len(wanted), name)
+    headings = list(rows.pop(0))
+    if fault := faults.pop(-1, None):
+        raise InputError(f"In the header of {name}, on row {start + 1}, {fault}.")
+    added, remarks = extra_cell(headings, rows, (lines[i - 1] for i in starts), wanted, separator)
+    headings = added + headings
+    width, even, short = len(headings), len(set(map(len, rows))) == 1, []
+    for index, cells in enumerate(rows):
+        if len(cells) == width:
+            continue
+        if fault := _misfit(cells, width, separator, even):
+            faults.setdefault(index, fault)
+        elif len(cells) < width and "".join(headings[len(cells) :]).strip():
+            short.append(index)
+        rows[index] = (cells + ("",) * width)[:width]
+    above = [i + 1 for i in range(start) if _numbers_above(lines[i], separator, len(wanted))]
+    return Sheet(
+        name,
+        headings,
+        [[cells[i] for cells in rows] for i in range(width)],
+        starts[1:],
+        faults,
+        short,
+        [*notes, *remarks, *unread_above(above)],
+        "." if separator in ", " else None,
+        any(line.lstrip().startswith(_TITLE) for line in lines[:start]),
+    )
+
+
+def _rows(
+    lines: list[str], start: int, separator: str, count: int, name: str
+) -> tuple[list[tuple[str, ...]], list[int], dict[int, str], list[str]]:
+    """The header and the rows, the line of each, faults by position, and notes."""
+    reader = _reader(islice(lines, start, None), separator)
+    rows: list[tuple[str, ...]] = []
+    starts, faults, doubtful, line, titled = [], {}, [], start + 1, False
     try:
         for cells in reader:
-            if cells and (cells[0].strip() or "".join(cells).strip()):
-                rows.append(cells)
-                starts.append(line)
-            line = start + reader.line_num + 1
+            first, line = line, start + reader.line_num + 1
+            if not (cells and (cells[0].strip() or "".join(cells).strip())):
+                continue
+            if rows and lines[first - 1].lstrip().startswith(_TITLE):
+                titled = True
+                continue
+            if titled and not any(map(NUMERIC.fullmatch, cells)):
+                _require_same_table(rows[0], cells, first, name)
+            if line > first + 1 and "".join(lines[first : line - 1]).strip():
+                quoted = [part for cell in cells for part in cell.split("\n")[1:]]
+                alike = [part for part in quoted if _like_a_row(part, separator, count)]
+                full = max(len(rows[0] if rows else cells) - 1, 1)
+                closed = _closed(lines[first - 1 : line - 1], separator)
+                if not closed or any(part.count(separator) >= full for part in alike):
+                    faults[len(rows) - 1] = _OPEN_QUOTE
+                elif alike:
+                    doubtful.append(first)
+            rows.append(tuple(cells))
+            starts.append(first)
+            titled = False
     except csv.Error as error:
         raise InputError(
             f"Row {line} of {name} cannot be read ({error}). Look for a quote that is not closed."
         ) from None
-    headings = rows.pop(0)
-    width = len(headings)
-    even, quoted = len(set(map(len, rows))) == 1, '"' in text
-    faults, short = {}, []
-    for index, cells in enumerate(rows):
-        if len(cells) == width and not quoted:
-            continue
-        if fault := _fault(cells, width, separator, even):
-            faults[index] = fault
-        elif len(cells) < width and "".join(headings[len(cells) :]).strip():
-            short.append(index)
-        rows[index] = (cells + [""] * width)[:width]
-    above = [i + 1 for i in range(start) if _like_a_row(lines[i], separator, len(wanted))]
-    return Layout(separator, headings, rows, starts[1:], faults, short, above)
+    note = f"Lines of numbers inside quotes were read as text, not as rows: row {listed(doubtful)}."
+    return rows, starts, faults, [note] * bool(doubtful)
 
 
-def _reader(lines: Sequence[str], separator: str) -> Any:
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _reader(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _closed(lines: list[str], separator: str) -> bool:
+    """Whether each quote of a row ends where its cell does."""
+    try:
+        tight = lines if separator == " " else [re.sub('" +', '"', line) for line in lines]
+        return bool(list(_reader(tight, separator, strict=True)))
+    except csv.Error:
+        return False
+
+
+def _require_same_table(headings: Iterable[str], cells: list[str], line: int, name: str) -> None:
+    if list(map(folded, headings)) != list(map(folded, cells)):
+        raise InputError(
+            f"On row {line} of {name} a second table begins, with other headings. Keep one table "
+            "in the file: in NONMEM, give each $TABLE a FILE of its own."
+        )
 
 
 def _like_a_row(line: str, separator: str, count: int) -> bool:
-    return sum(bool(_NUMERIC.fullmatch(cell)) for cell in line.split(separator)) >= count
+    return sum(bool(NUMERIC.fullmatch(cell)) for cell in line.split(separator)) >= count
 
 
-def _find_header(lines: list[str], wanted: Collection[str], name: str) -> tuple[str, int]:
-    """The first line with every wanted heading or, failing that, the one that comes closest."""
-    folds = set(map(folded, wanted))
-    candidates: list[_Candidate] = []
+def _numbers_above(line: str, separator: str, count: int) -> bool:
+    return _like_a_row(line, separator, count) and not line.lstrip().startswith(_TITLE)
+
+
+def _candidates(lines: list[str]) -> Iterator[tuple[tuple[str, int], list[str]]]:
+    """Each separator and line that may give the header, with the headings that they give."""
     for start in _possible_headers(lines):
-        splits = [_Candidate(s, start, _headings(lines, start, s)) for s in _SEPARATORS]
+        splits = [((s, start), _headings(lines, start, s)) for s in _SEPARATORS]
         # The words of a title can match too, so spaces separate only if nothing else does.
         if re.search("[;\t,|]", lines[start]) or not _heads_spaced_numbers(lines, start):
             splits.pop()
-        splits = sorted((c for c in splits if c.cells), key=lambda c: -len(c.cells))
-        for candidate in splits:
-            if folds <= set(map(folded, candidate.cells)):
-                return candidate.separator, start
-        candidates += splits
-    if not candidates:
-        raise InputError(f"{name} is empty. It needs a header, and a row for each patient.")
-
-    def likeness(candidate: _Candidate) -> tuple[int, bool, int, int]:
-        cells = candidate.cells
-        near = sum(nearest(heading, cells) is not None for heading in wanted)
-        return len(folds & set(map(folded, cells))), len(cells) > 1, near, len(cells)
-
-    return max(candidates, key=likeness)[:2]
+        yield from sorted((split for split in splits if split[1]), key=lambda s: -len(s[1]))
 
 
 def _possible_headers(lines: list[str]) -> Iterator[int]:
     filled = (index for index, line in enumerate(lines) if line.strip(_SEPARATORS + '"\n'))
-    for count, start in enumerate(islice(filled, _SEARCHED)):
+    for count, start in enumerate(islice(filled, SEARCHED)):
         if not count or re.search(r"[^\W\d_]", lines[start]):
             yield start
 
@@ -120,17 +150,18 @@ def _headings(lines: list[str], start: int, separator: str) -> list[str]:
 
 
 def _heads_spaced_numbers(lines: list[str], start: int) -> bool:
-    following = next((line for line in islice(lines, start + 1, None) if line.strip()), "")
-    return len(following.split()) > 1 and _like_a_row(following, " ", 1)
+    following = (line for line in islice(lines, start + 1, None) if line.strip())
+    if (row := next(following, "")) and is_unit(row):
+        row = next(following, "")
+    return len(row.split()) > 1 and _like_a_row(row, " ", 1)
 
 
-def _fault(cells: list[str], width: int, separator: str, even: bool) -> str:
+def _misfit(cells: tuple[str, ...], width: int, separator: str, even: bool) -> str:
     """Say why the cells may not be under their headings, if they may not."""
-    for cell in cells:
-        if any(part.count(separator) >= max(width - 1, 1) for part in cell.split("\n")[1:]):
-            return "a quote is not closed, so the rows after it are read as part of it"
     count = f"it has {len(cells)} cells, but the header has {width}"
-    if separator == " " and len(cells) != width:
+    if even and len(cells) == width + 1:
+        count += " (if the first cell is a row name from R, write with row.names = FALSE)"
+    if separator == " ":
         return count
     if len(cells) > width:
         # An empty last cell can also be pushed out by a decimal comma that splits a number.

@@ -5,10 +5,12 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 
+from impulsive_ctrl._tables.units import split_unit
 from verification.errors import InputError
 
 LABEL = "id"
-_LABELS = ("id", "patientid", "subjectid", "usubjid", "patient", "subject", "name", "label")
+ESTIMATES = ("_mode", "_mean", "_SAEM")
+"""The endings of Monolix's columns for one parameter, the most usual choice first."""
 
 
 def tidy(heading: object) -> str:
@@ -23,18 +25,23 @@ def folded(heading: object) -> str:
     return re.sub(r"[ _-]", "", tidy(heading).casefold())
 
 
+def stem(heading: object) -> str:
+    """Return a heading folded, without its unit or the ending that marks Monolix's tables."""
+    return folded(split_unit(tidy(heading))[0].removesuffix(ESTIMATES[-1]))
+
+
 def find_columns(
     headings: Sequence[str], wanted: Mapping[str, str], optional: Collection[str], source: str
 ) -> dict[str, int]:
     """Return the position of each name in `wanted`, which maps names to their headings.
 
-    An exact heading wins. Failing that, one heading must match when folded, and only that name.
+    An exact heading wins. Failing that, one heading must match when folded, or else without its
+    unit, and must match only that name.
     """
-    exact = {name: _matching(headings, heading, tidy) for name, heading in wanted.items()}
+    exact = {name: matching(headings, heading, tidy) for name, heading in wanted.items()}
     taken = {position for positions in exact.values() for position in positions}
     found = {
-        name: exact[name] or [i for i in _matching(headings, heading, folded) if i not in taken]
-        for name, heading in wanted.items()
+        name: exact[name] or _loosely(headings, heading, taken) for name, heading in wanted.items()
     }
     for name, positions in found.items():
         if len(positions) > 1:
@@ -55,13 +62,9 @@ def find_columns(
     return {name: positions[0] for name, positions in found.items() if positions}
 
 
-def label_column(headings: Sequence[str], used: Collection[int]) -> int | None:
-    """Return the position of the column that names the patients, if there is one."""
-    for label in _LABELS:
-        for position in _matching(headings, label, folded):
-            if position not in used:
-                return position
-    return None
+def lists_parameters(headings: Sequence[str]) -> bool:
+    """Whether the headings are those of a table with a row for each parameter."""
+    return not {"parameter", "parameters", "pptestcd"}.isdisjoint(map(folded, headings))
 
 
 def nearest(name: str, headings: Sequence[str]) -> str | None:
@@ -75,8 +78,18 @@ def nearest(name: str, headings: Sequence[str]) -> str | None:
     return next((by_fold[fold] for fold in (*close, *longer)), None)
 
 
-def _matching(headings: Sequence[str], wanted: str, form: Callable[[str], str]) -> list[int]:
+def matching(headings: Sequence[str], wanted: str, form: Callable[[str], str]) -> list[int]:
+    """Return the positions of the headings that equal the wanted one, once both take the form."""
     return [position for position, heading in enumerate(headings) if form(heading) == form(wanted)]
+
+
+def _loosely(headings: Sequence[str], wanted: str, taken: Collection[int]) -> list[int]:
+    free = ["" if i in taken else tidy(heading) for i, heading in enumerate(headings)]
+    bare = [split_unit(heading)[0] for heading in free]
+    choices = [(free, wanted, folded), (bare, wanted, tidy), (bare, wanted, folded)]
+    if matching(free, wanted + ESTIMATES[-1], folded):
+        choices += [(free, wanted + end, form) for end in ESTIMATES for form in (tidy, folded)]
+    return next(filter(None, (matching(*choice) for choice in choices)), [])
 
 
 def _missing(
@@ -86,6 +99,11 @@ def _missing(
     guesses = {name: near for name, heading in wanted.items() if (near := nearest(heading, free))}
     shown = [repr(tidy(heading)[:40]) for heading in headings[:20]] + ["..."] * (len(headings) > 20)
     hint = f"Did you mean {' and '.join(map(repr, guesses.values()))}? " if guesses else ""
+    if lists_parameters(headings):
+        hint += (
+            "The table seems to have a row for each parameter. Pivot it to a column for each, as "
+            "in the worksheet that Phoenix calls Final Parameters Pivoted. "
+        )
     example = guesses or {next(iter(wanted)): "its heading"}
     return InputError(
         f"There is no column {' or '.join(map(repr, wanted.values()))} in {source}, whose "

@@ -15,6 +15,9 @@ import numpy as np
 
 from impulsive_ctrl._model.validate import Array
 
+NUMERIC = re.compile(r'[\s"]*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?[\s"]*')
+"""Text that looks like a number, whichever its decimal mark."""
+
 _OTHER = {".": ",", ",": "."}
 _PLAIN = re.compile(r"[0-9eE.+\- ]*")
 _SPELLINGS = str.maketrans(

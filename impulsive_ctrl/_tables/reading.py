@@ -1,32 +1,30 @@
-"""A table of numbers by name, from a CSV file, a DataFrame or a dict of columns."""
+"""A table of numbers by name, with one row for each patient."""
 
-import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.validate import Array
-from impulsive_ctrl._tables.delimited import split_table
-from impulsive_ctrl._tables.encoding import UnknownCodePage, decode
-from impulsive_ctrl._tables.headings import LABEL, find_columns, label_column, tidy
+from impulsive_ctrl._tables import labels as naming
+from impulsive_ctrl._tables import records
+from impulsive_ctrl._tables.headings import ESTIMATES, LABEL, find_columns, folded, stem, tidy
 from impulsive_ctrl._tables.numbers import parse_columns
+from impulsive_ctrl._tables.other_rows import patient_rows
+from impulsive_ctrl._tables.sheet import Sheet, listed
+from impulsive_ctrl._tables.sources import cells_at, cells_of, open_sheet, spare_column
 from verification.errors import InputError
-
-_SUMMARIES = frozenset(
-    ["total", "totals", "grand total", "subtotal", "sum", "mean", "average", "median", "std dev"]
-)
 
 
 @dataclass(frozen=True)
 class Table:
-    """What was read. Every row is kept: a bad one has NaN, and its faults under its position.
+    """What was read. A bad row is kept, with NaN, and its faults under its position.
 
     `rows` are line numbers in a file, and otherwise count from 1. `labels` is None if the table
-    does not name its rows.
+    does not name its rows. `units` are those that the table states, and `notes` say what was
+    merged or skipped.
     """
 
     name: str
@@ -35,6 +33,7 @@ class Table:
     values: dict[str, Array]
     faults: dict[int, list[str]]
     notes: list[str]
+    units: dict[str, str]
 
     def where(self, position: int) -> str:
         """Return words such as ``"row 7 (id 'A12')"``."""
@@ -54,147 +53,100 @@ def read_table(
     """Read the columns that `wanted` gives by name and heading, and the labels if there are any."""
     if decimal is not None:
         validate.choice(decimal, "decimal", (".", ","))
-    if isinstance(source, str | os.PathLike):
-        table = _from_file(os.fsdecode(source), wanted, optional, label, encoding, decimal)
-    else:
-        headings, columns = _in_memory(source)
-        table = _pick("the table", headings, columns, wanted, optional, label, decimal, None)
-    if table.labels is not None:
-        for position, text in enumerate(table.labels):
-            if isinstance(text, str) and text.rstrip(":").casefold() in _SUMMARIES:
-                table.faults[position] = [
-                    "its id marks a summary row; if it is a patient, rename it"
-                ]
-    return table
-
-
-def _from_file(
-    path: str,
-    wanted: Mapping[str, str],
-    optional: Collection[str],
-    label: str | None,
-    encoding: str | None,
-    decimal: str | None,
-) -> Table:
-    text, doubt = _text(path, encoding)
-    layout = split_table(text, wanted.values(), path)
-    columns = [*zip(*layout.rows, strict=True)] or [()] * len(layout.headings)
-    usual = "." if layout.separator in ", " else None
-    if doubt and not "".join(wanted.values()).isascii():
-        raise doubt
-    table = _pick(path, layout.headings, columns, wanted, optional, label, decimal, usual)
-    if doubt and not "".join(table.labels or ()).isascii():
-        raise doubt
-    notes = []
-    if layout.short:
-        rows = listed(layout.short, layout.lines.__getitem__)
-        notes.append(f"Fewer cells than headings, taken to be missing at the end: row {rows}.")
-    if layout.above:
-        notes.append(f"Numbers above the header were not read: row {listed(layout.above)}.")
-    faults = table.faults | {position: [fault] for position, fault in layout.faults.items()}
-    return replace(table, rows=layout.lines, faults=faults, notes=notes)
-
-
-def _pick(
-    name: str,
-    headings: list[str],
-    columns: Sequence[Any],
-    wanted: Mapping[str, str],
-    optional: Collection[str],
-    label: str | None,
-    decimal: str | None,
-    usual: str | None,
-) -> Table:
-    """The wanted columns as numbers, and the labels."""
-    positions = find_columns(headings, wanted, optional, name)
+    sheet, doubt = open_sheet(source, wanted.values(), encoding)
+    headings = sheet.headings
+    positions = find_columns(headings, wanted, optional, sheet.name)
     if label is None:
-        labelled = label_column(headings, positions.values())
+        labelled = naming.label_column(headings, positions.values())
     else:
-        labelled = find_columns(headings, {LABEL: label}, (), name)[LABEL]
-    used = [*positions.values(), *([] if labelled is None else [labelled])]
-    cells = {i: _cells(columns[i], headings[i]) for i in used}
-    count = _common_length({headings[i]: column for i, column in cells.items()}, name)
+        labelled = find_columns(headings, {LABEL: label}, (), sheet.name)[LABEL]
+    cells = cells_of(sheet, [*positions.values(), *([] if labelled is None else [labelled])])
+    rows = sheet.rows or range(1, len(next(iter(cells.values()))) + 1)
+    kept, misfits, units, notes = patient_rows(sheet, cells, positions, labelled, rows)
+    if not kept:
+        raise InputError(
+            " ".join([f"There are no rows in {sheet.name}.", *notes, "Add one for each patient."])
+        )
 
     values: dict[str, Array] = {}
     faults: dict[int, list[str]] = {}
-    parsed = parse_columns([cells[i] for i in positions.values()], decimal, usual)
-    for (parameter, i), column in zip(positions.items(), parsed, strict=True):
-        values[parameter] = column.values
+    columns = [cells_at(cells[i], kept) for i in positions.values()]
+    parsed = parse_columns(columns, decimal, sheet.decimal)
+    for (name, i), column in zip(positions.items(), parsed, strict=True):
+        values[name] = column.values
         for position, fault in column.faults.items():
             faults.setdefault(position, []).append(f"{tidy(headings[i])} {fault}")
-    labels = None if labelled is None else _labels(cells[labelled])
-    return Table(name, range(1, count + 1), labels, values, faults, [])
+    if misfits:
+        faults |= {at: [misfits[i]] for at, i in enumerate(kept) if i in misfits}
+    if short := sorted(set(sheet.short).intersection(kept)):
+        lines = listed(short, rows.__getitem__)
+        notes.append(f"Fewer cells than headings, taken to be missing at the end: row {lines}.")
+    notes = [*sheet.notes, *_estimates(headings, positions, wanted), *notes]
+    table = Table(sheet.name, cells_at(rows, kept), None, values, faults, notes, units)
+    table = _patients(table, sheet, kept, len(rows), positions.values(), labelled)
+    if doubt and not "".join(table.labels or ()).isascii():
+        raise doubt
+    return table
 
 
-def listed(items: Sequence[int], words: Callable[[int], object] = str) -> str:
-    """Return the first few items in words, and how many more there are."""
-    more = f" and {len(items) - 5:,} more" if len(items) > 5 else ""
-    return ", ".join(str(words(item)) for item in items[:5]) + more
+def _patients(
+    table: Table,
+    sheet: Sheet,
+    kept: Sequence[int],
+    count: int,
+    used: Collection[int],
+    labelled: int | None,
+) -> Table:
+    """The table with its labels, and with each patient's records merged."""
+    headings, values = sheet.headings, np.array(list(table.values.values()))
 
+    def column(position: int) -> Sequence[Any]:
+        cells = spare_column(sheet, position, count)
+        return cells_at(cells, kept) if cells else []
 
-def _text(path: str, encoding: str | None) -> tuple[str, UnknownCodePage | None]:
-    """The text, and the error to raise if more than its ASCII is needed.
-
-    Code pages agree on digits and separators, so a title or a remark may be in any of them.
-    """
-    try:
-        data = Path(path).read_bytes()
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read {path}: {cause}. Give the path of a CSV file.") from None
-    try:
-        return decode(data, path, encoding), None
-    except UnknownCodePage as doubt:
-        return decode(data, path, "latin-1"), doubt
-
-
-def _in_memory(source: Any) -> tuple[list[str], list[Any]]:
-    if hasattr(source, "reset_index") and hasattr(source, "columns"):
-        pairs = list(source.items())
-        index = source.index
-        if any(index.names):
-            named = [n for n in index.names if n is not None and n not in source.columns]
-            pairs += [(n, index.get_level_values(n)) for n in named]
-        if label_column([str(n) for n, _ in pairs], ()) is None and not np.array_equal(
-            index, np.arange(len(index))
-        ):
-            pairs.append((LABEL, index.to_flat_index()))
-    elif isinstance(source, Mapping):
-        pairs = list(source.items())
+    labels, notes = None, list[str]()
+    for position in naming.possible_labels(headings, used) if labelled is None else [labelled]:
+        found, remarks = naming.clean_labels(column(position), sheet.rows is not None)
+        if labelled is not None:
+            labels, notes = found, remarks
+        # The id of a study or a site is shared by patients whose values differ.
+        elif found and np.array_equal(values, values[:, records.first_rows(found)], True):
+            labels = found
+            notes = [f"The column {tidy(headings[position])!r} gives the ids.", *remarks]
+            break
+    if table.faults:
+        return replace(table, labels=labels)
+    if labels is not None:
+        merged, remarks = records.merge_by_label(labels, values)
+        if blank := [i for i, text in enumerate(labels) if naming.is_blank(text)]:
+            lines = listed(blank, table.rows.__getitem__)
+            remarks.append(f"Rows with no id each count as a patient: row {lines}.")
     else:
-        raise InputError(
-            "The patients must be the path of a CSV file, a pandas DataFrame or a dict of "
-            f"columns such as {{'V': [38, 45]}}, not {type(source).__name__}."
+        clock = next((column(i) for i, text in enumerate(headings) if stem(text) == "time"), [])
+        times = parse_columns([clock], None, sheet.decimal)[0].values if clock else None
+        merged, remarks = records.merge_without_labels(sheet, values, times)
+        if len(merged) == len(kept) and naming.has_row_names(headings, used):
+            labels, notes = naming.row_names(column(0), sheet.rows is not None)
+    if len(merged) < len(kept):
+        at = merged.tolist()
+        labels, single = labels and cells_at(labels, at), values[:, merged]
+        table = replace(
+            table,
+            rows=cells_at(table.rows, at),
+            values=dict(zip(table.values, single, strict=True)),
         )
-    return [str(heading) for heading, _ in pairs], [column for _, column in pairs]
+    return replace(table, labels=labels, notes=[*table.notes, *notes, *remarks])
 
 
-def _cells(column: Any, heading: str) -> Any:
-    """The column as a flat array or sequence."""
-    if hasattr(column, "to_numpy"):
-        validate.refuse_units(column.dtype, f"The column {heading!r}")
-        column = column.to_numpy()
-    validate.refuse_units(column, f"The column {heading!r}")
-    if np.ma.isMaskedArray(column):
-        column = column.tolist()
-    if isinstance(column, np.ndarray) and column.ndim == 1:
-        return column
-    if isinstance(column, Sequence) and not isinstance(column, str | bytes):
-        return column
-    raise InputError(f"The column {heading!r} must be a flat list, with a value for each patient.")
-
-
-def _common_length(columns: Mapping[str, Any], name: str) -> int:
-    lengths = {len(column) for column in columns.values()}
-    if len(lengths) > 1:
-        each = ", ".join(f"{heading} has {len(column)}" for heading, column in columns.items())
-        raise InputError(f"The columns differ in length: {each}. Give each patient every value.")
-    if not any(lengths):
-        raise InputError(f"There are no rows in {name}. Add one for each patient.")
-    return lengths.pop()
-
-
-def _labels(cells: Any) -> Sequence[Any]:
-    if isinstance(cells, np.ndarray):
-        cells = cells.tolist()
-    return [cell.strip() if isinstance(cell, str) else cell for cell in cells]
+def _estimates(
+    headings: Sequence[str], positions: Mapping[str, int], wanted: Mapping[str, str]
+) -> list[str]:
+    """The note, if one is due, on which of Monolix's columns were taken."""
+    taken = {name: tidy(headings[i]) for name, i in positions.items()}
+    chosen = [
+        heading
+        for name, heading in taken.items()
+        if heading.endswith(ESTIMATES) and folded(heading) != folded(wanted[name])
+    ]
+    note = f"Of the estimates that Monolix gives, these were read: {listed(chosen, most=20)}."
+    return [note] * bool(chosen)

@@ -133,6 +133,18 @@ def test_processes_give_the_same_table(design, study, capsys):
     assert "Proving" in capsys.readouterr().err
 
 
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_the_multiprocessing_backend_carries_a_lambda_there_and_back(n_jobs):
+    rate = ic.Uncertain("k", 0.28, (0.2, 0.4))
+    plant = ic.compartment_plant(volume=1, rate=rate, measurement=lambda z: 2 * z)
+    design = ic.design_corridor(plant, (10, 20), **LIMITS)
+    with joblib.parallel_config(backend="multiprocessing"):
+        result = ic.design_population(design, {"k": [0.25, 0.3]}, n_jobs=n_jobs)
+    periods = [own.cycle.period for own in result.designs]
+    assert result and periods == pytest.approx(np.log(2) / [0.25, 0.3])
+
+
 def test_a_dask_cluster_gives_the_same_table(design, study):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}

@@ -1,0 +1,100 @@
+"""Rows that are not patients: a repeated header, a row of units, and rows of statistics."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from impulsive_ctrl._tables.headings import tidy
+from impulsive_ctrl._tables.labels import is_blank
+from impulsive_ctrl._tables.sheet import Sheet, listed
+from impulsive_ctrl._tables.sources import as_list, cells_at, spare_column
+from impulsive_ctrl._tables.statistics import statistics
+from impulsive_ctrl._tables.units import is_unit, unit_in
+
+_NO_UNIT = ("", "-", ".", "NA", "nan", "None")
+
+
+class Selection(NamedTuple):
+    """The positions of the rows to read, faults by position, the stated units, and notes."""
+
+    kept: Sequence[int]
+    faults: dict[int, str]
+    units: dict[str, str]
+    notes: list[str]
+
+
+def patient_rows(
+    sheet: Sheet,
+    cells: Mapping[int, Any],
+    positions: Mapping[str, int],
+    labelled: int | None,
+    rows: Sequence[int],
+) -> Selection:
+    """Tell the rows of patients from the others."""
+    units = {name: unit_in(tidy(sheet.headings[i])) for name, i in positions.items()}
+    repeats, notes = _repeated_headers(cells, sheet.headings), []
+    skipped = set(repeats)
+    if repeats:
+        notes.append(
+            f"Repeats of the header were skipped: row {listed(repeats, rows.__getitem__)}."
+        )
+    heads = [at for at in (0, *(i + 1 for i in repeats)) if at < len(rows)]
+    stated = [_units_row([cells[i][at] for i in positions.values()]) for at in heads]
+    if stated and (first := stated[0]):
+        skipped.update(at for at, found in zip(heads, stated, strict=True) if found == first)
+        units = {name: unit or units[name] for name, unit in zip(positions, first, strict=True)}
+        notes.append(f"Row {rows[0]} holds units, and is not a patient.")
+
+    # The name of a statistic stands in the place of the label, or else left of the numbers.
+    captions = [""] * len(rows) if labelled is None else as_list(cells[labelled])
+    for position in range(min(positions.values())):
+        if position != labelled and (spare := spare_column(sheet, position, len(rows))):
+            captions = [b if is_blank(a) else a for a, b in zip(captions, spare, strict=True)]
+    left = [i for i in range(len(rows)) if i not in skipped] if skipped else range(len(rows))
+    sure, doubtful = ([left[i] for i in each] for each in statistics(cells_at(captions, left)))
+
+    faults, kinds = dict(sheet.faults), {captions[i] for i in sure}
+    # In a column of another meaning, such a word is more likely a patient's group.
+    if labelled is None and not (1 < len(kinds) == len(sure) and sure == list(left[-len(sure) :])):
+        sure, doubtful = [], sure
+    elif len(sure) == 1:
+        faults.setdefault(sure.pop(), "its id marks a summary row; if it is a patient, rename it")
+
+    def named(i: int) -> str:
+        return f"{captions[i].strip()} (row {rows[i]})"
+
+    if sure:
+        notes.append(f"Rows of statistics were skipped: {listed(sure, named, 20)}.")
+    if doubtful:
+        notes.append(f"These may be statistics, but count as patients: {listed(doubtful, named)}.")
+    # A row that swallows others through an open quote must be reported, whatever it holds.
+    skipped.update(i for i in sure if "quote" not in sheet.faults.get(i, ""))
+    kept = [i for i in left if i not in skipped] if sure else left
+    return Selection(kept, faults, {name: unit for name, unit in units.items() if unit}, notes)
+
+
+def _repeated_headers(cells: Mapping[int, Any], headings: Sequence[str]) -> list[int]:
+    """The positions of the rows in which each of these columns holds its own heading."""
+    position, column = next(iter(cells.items()))
+    if isinstance(column, np.ndarray) and column.dtype.kind in "iuf":
+        return []
+    own = headings[position].strip()
+    return [
+        row
+        for row, cell in enumerate(column)
+        if isinstance(cell, str)
+        and cell.strip() == own
+        and all(str(other[row]).strip() == headings[i].strip() for i, other in cells.items())
+    ]
+
+
+def _units_row(cells: Sequence[Any]) -> list[str] | None:
+    """The unit in each of the parameters' cells, if the row holds units and nothing else."""
+    texts = [str(cell).strip().strip("[]") for cell in cells]
+    texts = [text[1:-1] if re.fullmatch(r"\([^()]*\)", text) else text for text in texts]
+    units = ["" if text in _NO_UNIT else text for text in texts]
+    # "35 L" is a patient's value with its unit, but "1/h" is a unit.
+    valued = any(re.match(r"(?!1 ?/)[+-]?[.,]?\d", unit) for unit in units)
+    return units if any(units) and not valued and all(map(is_unit, filter(None, units))) else None
