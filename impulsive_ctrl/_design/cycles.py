@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from impulsive_ctrl._design.roots import MAGNITUDES, fixed_points
-from impulsive_ctrl._model.extremes import monotone_pieces
 from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.return_map import bad_law, linear_parts
 from impulsive_ctrl._model.validate import Array
+from verification.stepping.extremes import monotone_pieces
 
 
 @dataclass(frozen=True, eq=False)

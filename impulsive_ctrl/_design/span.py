@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from impulsive_ctrl._design.roots import bracketed_roots
-from impulsive_ctrl._model.extremes import monotone_pieces
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.validate import Array
+from verification.stepping.extremes import monotone_pieces
 
 Bounds = tuple[float, float]
 

@@ -3,13 +3,15 @@
 from typing import Any
 
 from impulsive_ctrl._model.curves import Curve
-from impulsive_ctrl._model.flow import Flow
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.titration import Titration
 from impulsive_ctrl._model.validate import Array
 from verification.expressions.graph import Node, Parameter
 from verification.problem import Problem, Realisation
+from verification.stepping.flow import Flow
+from verification.stepping.kinetics import Kinetics
+from verification.stepping.rule import Rule
 from verification.units import Units
 
 
@@ -21,6 +23,11 @@ def matrices_of(plant: ImpulsivePlant) -> tuple[Array, Array, Array]:
 def flow_of(plant: ImpulsivePlant) -> Flow:
     """Return the nominal plant's free flow."""
     return plant._flow
+
+
+def kinetics_of(plant: ImpulsivePlant) -> Kinetics:
+    """Return the nominal plant in floats, with its lag and infusion time."""
+    return plant._kinetics
 
 
 def units_of(plant: ImpulsivePlant) -> Units:
@@ -59,6 +66,11 @@ def slope(curve: Curve, x: Any) -> Any:
 def problem_of(loop: ImpulsiveLoop) -> Problem:
     """Return the loop as the verification layer sees it, or raise `TraceError`."""
     return loop._problem
+
+
+def rule_of(loop: ImpulsiveLoop) -> Rule:
+    """Return the measurement and the controller in floats. Their curves need not be traceable."""
+    return loop._rule
 
 
 def sample_laws(loop: ImpulsiveLoop, outputs: Array) -> tuple[Array, Array, Array]:

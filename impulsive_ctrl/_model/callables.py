@@ -11,7 +11,8 @@ from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.curves import OF_THE_PATIENT, Curve, Traced
 from impulsive_ctrl._model.uncertain import coefficient
 from verification.errors import InputError, TraceError
-from verification.expressions.graph import Node
+from verification.expressions.floats import Outside
+from verification.expressions.graph import Node, X, node
 from verification.expressions.tracing import ADVICE, Symbol, trace
 
 
@@ -28,14 +29,14 @@ class _Opaque(Curve):
         if isinstance(x, Symbol):
             return self._function(x)  # type: ignore[arg-type]
         if np.ndim(x) == 0:
-            return self._one(float(x))[0]
-        return np.reshape([self._one(v)[0] for v in np.ravel(x).tolist()], np.shape(x))
+            return self._one(float(x))
+        return np.reshape([self._one(v) for v in np.ravel(x).tolist()], np.shape(x))
 
-    def _one(self, x: float) -> tuple[float]:
+    def _one(self, x: float) -> float:
         try:
             value = self._function(x)
             validate.refuse_units(value, f"The value of {self!r}")
-            return (float(value),)
+            return float(value)
         except InputError:
             raise
         except (ArithmeticError, ValueError, TypeError) as error:
@@ -49,18 +50,18 @@ class _Opaque(Curve):
         return (self(x + step) - self(x - step)) / (2 * step)
 
     def _sample(self, x: validate.Array) -> validate.Array:
-        values = np.full(len(x), np.nan)
+        values, points = np.full(np.size(x), np.nan), np.ravel(x)
         with np.errstate(all="ignore"):
-            for index in np.flatnonzero(~np.isnan(x)):
+            for index in np.flatnonzero(~np.isnan(points)):
                 try:
-                    (values[index],) = self._one(float(x[index]))
+                    values[index] = self._one(float(points[index]))
                 except InputError as error:
                     if error.__cause__ is None:
                         raise
-        return values
+        return values.reshape(np.shape(x))
 
-    def _scalar(self) -> Callable[[float], tuple[float, ...]]:
-        return self._one
+    def _in_floats(self) -> Node:
+        return node("outside", X, value=Outside(self._one, self._sample, self._derivative))
 
     def _formula(self, role: str) -> Node:
         raise TraceError(

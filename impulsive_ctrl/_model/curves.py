@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -14,7 +14,7 @@ import numpy as np
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.uncertain import Number, coefficient
 from verification.expressions.derivatives import derivative
-from verification.expressions.floats import array_function, scalar_function, step_table
+from verification.expressions.floats import array_function, step_table
 from verification.expressions.graph import (
     ZERO,
     Node,
@@ -66,9 +66,9 @@ class Curve:
         """The values at points that the loop may never meet: NaN where the curve fails."""
         return np.asarray(self(x))
 
-    def _scalar(self) -> Callable[[float], tuple[float, ...]]:
-        """The curve as a fast function from a Python float to a 1-tuple."""
-        return scalar_function(self._program, ["x"])
+    def _in_floats(self) -> Node:
+        """A graph that floats can evaluate, even if the curve has no formula."""
+        return self._formula("curve")
 
     def _formula(self, role: str) -> Node:
         """The graph, or a `TraceError` that says how to rewrite the callable."""

@@ -14,6 +14,7 @@ from impulsive_ctrl._model.validate import Array
 from verification.errors import InputError
 from verification.expressions.graph import const
 from verification.problem import Problem
+from verification.stepping.rule import Rule
 
 
 class ImpulsiveLoop:
@@ -69,23 +70,26 @@ class ImpulsiveLoop:
         >>> ct.linearize(step, 2, 0).A.round(4)
         array([[0.3012]])
         """
-        return ReturnMap(self)
+        return ReturnMap(self._plant, self._rule)
 
     def _sample_laws(self, outputs: Array) -> tuple[Array, Array, Array]:
         """The reading, the dose and the wait at each pre-dose output; NaN where a curve fails."""
-        readings, laws = self._plant.measurement._sample(outputs), self._controller
-        return readings, laws.dose._sample(readings), laws.interval._sample(readings)
+        readings, doses, waits = (np.full(outputs.shape, v) for v in self._rule.choose(outputs)[:3])
+        return readings, doses, waits
 
     def _law_slopes(self, outputs: Array) -> tuple[Array, Array]:
         """The slopes of the wait and of the dose in the output, Phi' and F'."""
-        measurement, laws = self._plant.measurement, self._controller
-        readings, sensitivity = measurement(outputs), measurement._derivative(outputs)
-        # A saturated law has no slope, even where the measurement's is infinite.
-        interval, dose = (
-            np.where(slope == 0, 0.0, sensitivity) * slope
-            for slope in (laws.interval._derivative(readings), laws.dose._derivative(readings))
-        )
+        dose, interval = (np.full(outputs.shape, v) for v in self._rule.slopes(outputs))
         return interval, dose
+
+    @cached_property
+    def _rule(self) -> Rule:
+        """The nominal measurement and the controller in floats, whether traced or not."""
+        measurement, laws = self._plant.measurement._in_floats(), self._controller
+        if isinstance(laws, Titration):
+            regimen = const(laws.dose), const(laws.interval)
+            return Rule(measurement, *regimen, laws._rule(to_prove=False))
+        return Rule(measurement, laws.dose._in_floats(), laws.interval._in_floats())
 
     @cached_property
     def _problem(self) -> Problem:
@@ -93,7 +97,7 @@ class ImpulsiveLoop:
         plant, laws, rule = self._plant, self._controller, None
         measurement = plant.measurement._formula("measurement")
         if isinstance(laws, Titration):
-            dose, interval, rule = const(laws.dose), const(laws.interval), laws._rule()
+            dose, interval, rule = const(laws.dose), const(laws.interval), laws._rule(to_prove=True)
         else:
             dose, interval = laws.dose._formula("dose law"), laws.interval._formula("interval law")
         return Problem.of(plant._realisation, measurement, dose, interval, plant._units, rule)

@@ -15,7 +15,6 @@ from scipy.linalg import matrix_balance
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.callables import as_curve
 from impulsive_ctrl._model.curves import IDENTITY, Curve
-from impulsive_ctrl._model.flow import Flow
 from impulsive_ctrl._model.realisation import realise
 from impulsive_ctrl._model.uncertain import Number, Uncertain, duration
 from verification.errors import InputError
@@ -23,6 +22,8 @@ from verification.expressions.floats import nominal_values
 from verification.expressions.graph import parameters
 from verification.expressions.tracing import Symbol
 from verification.intervals.enclosure import range_over_box
+from verification.stepping.flow import Flow
+from verification.stepping.kinetics import Kinetics
 from verification.units import Units
 
 _ILL_CONDITIONED = 1e6
@@ -162,10 +163,15 @@ class ImpulsivePlant:
             lag=Symbol(realisation.lag),
         )
 
-    @cached_property
+    @property
     def _flow(self) -> Flow:
-        flow = Flow(self._a)
-        if flow.cancellation() > _ILL_CONDITIONED:
+        flow: Flow = self._kinetics.flow
+        return flow
+
+    @cached_property
+    def _kinetics(self) -> Kinetics:
+        kinetics = Kinetics(self._a, self._b, self._c, self._lag, self._infusion_time)
+        if kinetics.flow.cancellation() > _ILL_CONDITIONED:
             warnings.warn(
                 "The plant's states are nearly dependent, so simulations, cycles and designs can "
                 "lose most of their digits. Proofs are not affected. Give the model in better "
@@ -173,7 +179,7 @@ class ImpulsivePlant:
                 RuntimeWarning,
                 stacklevel=2,
             )
-        return flow
+        return kinetics
 
     def _state(self, value: Any, name: str) -> validate.Array:
         """Return a checked state vector. A lone 0 stands for rest, whatever the order."""

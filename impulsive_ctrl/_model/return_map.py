@@ -1,32 +1,24 @@
 """The map from one pre-dose state to the next, ``Q(x) = exp(A Phi) (x + B F)``."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import control as ct
 import numpy as np
 
 from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.validate import Array
 from verification.errors import InputError
-
-if TYPE_CHECKING:
-    from impulsive_ctrl._model.loop import ImpulsiveLoop
-    from impulsive_ctrl._model.plant import ImpulsivePlant
+from verification.stepping.rule import Rule
+from verification.stepping.step import Step, Stepper
 
 
 def linear_parts(
     plant: ImpulsivePlant, wait: float, following: Array
 ) -> tuple[Array, Array, Array]:
-    """Return the derivatives of the next pre-dose state by the state, the wait and the dose.
-
-    With ``Phi'`` and ``F'`` the slopes of the laws in the output, the Jacobian of the return map
-    is ``by_state + outer(Phi' by_wait + F' by_dose, C)``.
-    """
-    decay = plant._flow.matrices(np.array([wait]))[0]
-    return decay, plant._a @ following, decay @ plant._b
+    """Return the derivatives of the next pre-dose state by the state, the wait and the dose."""
+    return plant._kinetics.linear_parts(wait, following)
 
 
 def bad_law(role: str, value: float, reading: float, when: str = "") -> InputError:
@@ -43,33 +35,30 @@ def bad_law(role: str, value: float, reading: float, when: str = "") -> InputErr
 class ReturnMap(ct.NonlinearIOSystem):  # type: ignore[misc]
     """The return map as a discrete-time system, from a dose error to the pre-dose output."""
 
-    def __init__(self, loop: ImpulsiveLoop) -> None:
-        self._loop = loop
+    def __init__(self, plant: ImpulsivePlant, rule: Rule) -> None:
+        self._plant, self._stepper = plant, Stepper(plant._kinetics, rule)
         super().__init__(
             self._next_state,
             self._output,
             inputs=["dose_error"],
             outputs=["output"],
-            states=loop.plant.order,
+            states=plant.order,
             dt=True,
         )
 
-    def _laws(self, state: Array) -> tuple[float, float]:
-        plant, controller = self._loop.plant, self._loop.controller
-        reading = plant.measurement(float(plant._c @ state))
-        dose, wait = controller.dose(reading), controller.interval(reading)
+    def _step(self, state: Array, dose_error: float) -> Step:
+        plant, rule = self._stepper.kinetics, self._stepper.rule
+        reading, dose, wait, _ = rule.choose(float(plant.output(state)))
         for role, value in (("dose", dose), ("interval", wait)):
             if not 0 < value < math.inf:
                 raise bad_law(role, value, reading)
-        return dose, wait
+        return Step(reading, dose, wait, plant.advance(state, dose + dose_error, wait), ())
 
     def _next_state(self, t: Any, x: Any, u: Any, params: Any) -> Array:
-        plant, state = self._loop.plant, np.asarray(x, dtype=float).ravel()
-        dose, wait = self._laws(state)
-        return plant._flow.advance(state + plant._b * (dose + np.sum(u)), wait)
+        return self._step(np.asarray(x, dtype=float).ravel(), np.sum(u)).state
 
     def _output(self, t: Any, x: Any, u: Any, params: Any) -> Array:
-        return np.array([self._loop.plant._c @ np.ravel(x)])
+        return np.array([self._plant._c @ np.ravel(x)])
 
     def linearize(
         self,
@@ -84,16 +73,14 @@ class ReturnMap(ct.NonlinearIOSystem):  # type: ignore[misc]
         """Linearise with the exact Jacobian, so `eps` is not used. A kink gives one side."""
         if isinstance(x0, ct.OperatingPoint):
             x0, u0 = x0.states, x0.inputs if u0 is None else u0
-        plant = self._loop.plant
+        plant = self._plant
         state = plant._state(x0, "x0")
         error = validate.array(0 if u0 is None else u0, "u0")
         if error.size > 1:
             raise InputError(f"u0 must be one number, the dose error, but it has {error.size}.")
-        _, wait = self._laws(state)
-        following = self._next_state(t, state, error, params)
-        by_state, by_wait, by_dose = linear_parts(plant, wait, following)
-        interval_slope, dose_slope = self._loop._law_slopes(np.array([plant._c @ state]))
-        jacobian = by_state + np.outer(interval_slope * by_wait + dose_slope * by_dose, plant._c)
+        step = self._step(state, error.sum())
+        jacobian = self._stepper.jacobian(state, step)
+        by_dose = plant._kinetics.linear_parts(step.wait, step.state)[2]
         if copy_names:
             prefix, suffix = (
                 ct.config.defaults[f"iosys.linearized_system_name_{end}"]

@@ -155,15 +155,16 @@ class Titration:
             )
         return tuple(self.intervals)
 
-    def _rule(self) -> TitrationRule:
-        """The rule as the verification layer sees it. Raises `TraceError` for an opaque curve."""
+    def _rule(self, *, to_prove: bool) -> TitrationRule:
+        """The rule as the verification layer sees it. No opaque curve will do for a proof."""
         named = zip(self._curves(), _CURVES, strict=True)
-        factor, change, rungs = (curve._formula(name) for curve, name in named)
-        edges, values = step_table(rungs) or ((), ())
+        factor, change, rungs = (c._formula(n) if to_prove else c._in_floats() for c, n in named)
+        if table := step_table(rungs):
+            rungs = steps(table[0], [*map(const, table[1])])
         return TitrationRule(
             factor,
             change,
-            steps(edges, [*map(const, values)]),
+            rungs,
             self._limits(),
             self.dose_step,
             self._ladder(),

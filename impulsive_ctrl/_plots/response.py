@@ -6,11 +6,11 @@ import control as ct
 import numpy as np
 from matplotlib.axes import Axes
 
-from impulsive_ctrl._model.extremes import monotone_pieces
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._plots.style import CORRIDOR, axis_label, finish, panels
 from impulsive_ctrl._simulation.trajectory import Trajectory
 from verification.expressions.graph import X
+from verification.stepping.extremes import monotone_pieces
 
 _DETAILED = 2000
 """Up to this many doses, each one's curve and extremes are drawn in full."""

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from impulsive_ctrl._design.main_cycle import trough_rule
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._proof.scope import problem_of, require_admissible, require_first_order
-from impulsive_ctrl._simulation.start import trough_rule
 from verification.certificates.certificate import Certificate
 from verification.certificates.prove import certify
 from verification.certificates.request import Request

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from impulsive_ctrl._design.cycles import Cycle
+from impulsive_ctrl._design.main_cycle import main_cycle
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._proof.scope import exact_laws, problem_of, require_first_order
-from impulsive_ctrl._simulation.start import main_cycle
 from verification.any_order.basin import ellipsoid
 from verification.any_order.frame import frame
 from verification.errors import InputError, NotProvedError

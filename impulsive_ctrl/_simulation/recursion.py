@@ -2,41 +2,19 @@
 
 import math
 from array import array
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from impulsive_ctrl._model.access import rule_of
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.return_map import bad_law
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._simulation.imperfections import Imperfections
 from impulsive_ctrl._simulation.trajectory import Doses
 from verification.errors import InputError
-from verification.expressions.floats import scalar_function
-from verification.expressions.graph import compose, var
-from verification.expressions.program import Program
+from verification.expressions.floats import to_step
 from verification.units import amount
-
-Rule = Callable[[float, float], tuple[float, ...]]
-"""From the output and the reading error to the reading, the dose and the wait."""
-
-
-def dosing_rule(loop: ImpulsiveLoop) -> Rule:
-    """Return the measurement and both laws as one fast function of Python floats."""
-    curves = loop.plant.measurement, loop.controller.dose, loop.controller.interval
-    measurement, dose, interval = (curve._graph for curve in curves)
-    if measurement and dose and interval:
-        reading = measurement + var("error")
-        program = Program([reading, compose(dose, reading), compose(interval, reading)])
-        return scalar_function(program, ["x", "error"])
-    measure, dose_at, wait_at = (curve._scalar() for curve in curves)
-
-    def rule(output: float, error: float) -> tuple[float, ...]:
-        reading = measure(output)[0] + error
-        return reading, dose_at(reading)[0], wait_at(reading)[0]
-
-    return rule
 
 
 def timer_wait(loop: ImpulsiveLoop, state: Array, errors: Imperfections) -> tuple[float, float]:
@@ -53,7 +31,7 @@ def feedback_doses(
     loop: ImpulsiveLoop, state: Array, time: float, until: float, most: int, errors: Imperfections
 ) -> Doses:
     """Run from a dose that is due at `time` in `state`, up to `until` or for `most` doses."""
-    plant, rule, step = loop.plant, dosing_rule(loop), errors.dose_step
+    plant, rule, step = loop.plant, rule_of(loop).function(True, True, False), errors.dose_step
     scalar = plant.order == 1
     # First order runs in Python floats, which are several times faster than arrays of one entry.
     x: Any = float(state[0]) if scalar else state
@@ -68,14 +46,14 @@ def feedback_doses(
     ):
         if time > until:
             break
-        reading, dose, asked = rule(c * x if scalar else float(c.dot(x)), misread)
+        reading, dose, asked = rule(c * x if scalar else float(c.dot(x)), misread, 0.0)
         wait = asked + delay
         if not 0.0 < dose < inf:
             raise bad_law("dose", dose, reading, _when(loop, time))
         if not (0.0 < asked < inf and wait > 0.0):
             raise _bad_wait(loop, time, reading, asked, wait)
         if step:
-            dose = _to_step(dose, step)
+            dose = to_step(dose, step)
         if scalar:
             record([time, dose, reading, wait, x])
             x = (x + b * dose) * exp(pole * wait)
@@ -89,11 +67,6 @@ def feedback_doses(
 
     table = np.array(records).reshape(-1, 4 + plant.order)
     return Doses(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4:])
-
-
-def _to_step(dose: float, step: float) -> float:
-    steps = dose / step
-    return round(steps) * step if steps < 2.0**53 else dose
 
 
 def _when(loop: ImpulsiveLoop, time: float) -> str:

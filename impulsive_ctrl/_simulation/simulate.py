@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from impulsive_ctrl._design.corridor import CorridorDesign
+from impulsive_ctrl._design.main_cycle import interval_ceiling, trough_rule
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop, require_plant
 from impulsive_ctrl._model.plant import ImpulsivePlant
@@ -14,7 +15,7 @@ from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._simulation.imperfections import Imperfections, imperfections
 from impulsive_ctrl._simulation.recursion import feedback_doses, timer_wait
 from impulsive_ctrl._simulation.response import ImpulsiveResponse
-from impulsive_ctrl._simulation.start import interval_ceiling, trough_rule, trough_wait
+from impulsive_ctrl._simulation.start import trough_wait
 from impulsive_ctrl._simulation.trajectory import Doses, Trajectory, scheduled_doses
 from verification.errors import InputError
 from verification.units import amount

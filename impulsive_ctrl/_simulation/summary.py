@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from impulsive_ctrl._model.extremes import monotone_pieces
-from impulsive_ctrl._model.flow import Flow
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._simulation.trajectory import Trajectory
+from verification.stepping.extremes import monotone_pieces
+from verification.stepping.flow import Flow
 
 
 @dataclass(frozen=True)

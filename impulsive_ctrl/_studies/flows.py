@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from impulsive_ctrl._model.extremes import Pieces, monotone_pieces
-from impulsive_ctrl._model.flow import Flow
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._studies import exponentials
 from impulsive_ctrl._studies.patients import Patients
+from verification.stepping.extremes import Pieces, monotone_pieces
+from verification.stepping.flow import Flow
 
 Corridor = tuple[float, float] | None
 

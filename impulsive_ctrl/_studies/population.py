@@ -7,12 +7,12 @@ from typing import Any
 
 import control as ct
 
+from impulsive_ctrl._design.main_cycle import interval_ceiling, main_cycle
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.controller import PulseModulator
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._plots.population import plot_population
-from impulsive_ctrl._simulation.start import interval_ceiling, main_cycle
 from impulsive_ctrl._studies import proofs
 from impulsive_ctrl._studies.cohort import corridor_of
 from impulsive_ctrl._studies.course import MOST_DOSES, for_time, too_long

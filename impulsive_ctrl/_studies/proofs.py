@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from impulsive_ctrl._design.main_cycle import main_cycle
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._parallel import run_all
 from impulsive_ctrl._proof.certify import _dose_cap, certify_design
-from impulsive_ctrl._simulation.start import main_cycle
 from impulsive_ctrl._studies.patients import Patients
 from impulsive_ctrl._studies.results import texts
 from verification.errors import InputError

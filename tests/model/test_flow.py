@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import impulsive_ctrl as ic
-from impulsive_ctrl._model.extremes import monotone_pieces
-from impulsive_ctrl._model.flow import Flow
+from verification.stepping.extremes import monotone_pieces
+from verification.stepping.flow import Flow
 
 MATRICES = {
     "repeated": [[-0.3, 0, 0], [0.3, -0.3, 0], [0, 0.3, -0.3]],

@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import impulsive_ctrl as ic
-from impulsive_ctrl._simulation.start import trough_rule
+from impulsive_ctrl._design.main_cycle import trough_rule
 from tests.loops import blockade_design, goodwin_loop, paper_loop, paracetamol
 
 LAWS = ic.PulseModulator(

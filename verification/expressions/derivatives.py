@@ -62,6 +62,10 @@ def _chain_rule(n: Node, inner: list[Node]) -> Node:
         case "pow" | "slope_pow":
             by_base = _times(b * node("slope_pow", a, b - ONE), da)
             return _plus(by_base, _times(n * node("slope_log", a), db))
+        case "round":
+            return ZERO
+        case "outside":
+            return _times(node("outside_slope", a, value=n.value), da)
         case "abs":
             return node("pick", a, ZERO, da, -da)
         case "max":

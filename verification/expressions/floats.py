@@ -2,15 +2,32 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from verification.errors import InputError
 from verification.expressions.graph import Node, X, walk
 from verification.expressions.program import Backend, Program, Recipe
 from verification.expressions.rewrite import jumps
 
 _HUGE = 1e300
+
+
+class Outside(NamedTuple):
+    """A function that has no formula: of one float, of an array (NaN where it fails), its slope."""
+
+    one: Callable[[float], float]
+    many: Callable[[Any], Any]
+    slope: Callable[[Any], Any]
+
+
+def to_step(value: Any, step: Any) -> Any:
+    """Round to the nearest multiple of the step. A tie goes to the even multiple."""
+    count = value / step
+    if isinstance(count, float):
+        return round(count) * step if abs(count) < 2.0**53 else value
+    return np.where(np.abs(count) < 2.0**53, np.rint(count) * step, value)
 
 
 def _share(a: Any) -> Any:
@@ -23,7 +40,11 @@ def _pick(a: Any, b: Any, p: Any, q: Any) -> Any:
 
 
 def _branch(x: Any, edge: Any, below: Any, above: Any) -> Any:
-    return np.where(x >= edge, above, np.where(x < edge, below, np.nan))
+    if np.ndim(reached := x >= edge) == 0:
+        return above if reached else below if x < edge else np.float64(np.nan)
+    values = np.where(reached, above, below)
+    unknown = np.isnan(x) | np.isnan(edge)
+    return np.where(unknown, np.nan, values) if unknown.any() else values
 
 
 ARRAYS = Backend(
@@ -41,6 +62,9 @@ ARRAYS = Backend(
         "slope_pow": np.power,
         "share": _share,
         "branch": _branch,
+        "round": to_step,
+        "outside": "{1}.many({0})",
+        "outside_slope": "{1}.slope({0})",
         "pick": _pick,
         "strict_pick": _pick,
     },
@@ -61,6 +85,9 @@ SCALARS = Backend(
         "slope_pow": math.pow,
         "share": f"1.0 if {{0}} > {_HUGE} else {{0}} / (1.0 + {{0}})",
         "branch": "{3} if {0} >= {1} else {2} if {0} < {1} else {0}",
+        "round": to_step,
+        "outside": "{1}.one({0})",
+        "outside_slope": "{1}.slope({0})",
         "pick": "{2} if {0} >= {1} else {3}",
         "strict_pick": "{2} if {0} >= {1} else {3}",
     },
@@ -100,6 +127,8 @@ def scalar_function(
     def function(*values: float) -> tuple[float, ...]:
         try:
             return fast(*values)
+        except InputError:
+            raise
         except (ArithmeticError, ValueError):
             return careful(*values)
 

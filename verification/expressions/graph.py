@@ -14,6 +14,9 @@ operation                              meaning
 ``share``                              ``a / (1 + a)``, accurate in floats for any ``a >= 0``
 ``branch``                             of ``(x, edge, below, above)``: ``above`` if ``x >= edge``,
                                        and otherwise ``below``
+``round``                              of ``(a, step)``: the nearest multiple; only in floats
+``outside``, ``outside_slope``         a function with no formula, the node's ``value``, and its
+                                       slope; only in floats (see `floats.Outside`)
 ``pick strict_pick slope_pow``         only in derivatives; see `derivatives`
 ``slope_log``
 =====================================  ==========================================================

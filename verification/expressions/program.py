@@ -41,12 +41,16 @@ class Program:
     def __init__(self, roots: Sequence[Node]) -> None:
         flat = flatten(roots)
         self._constants: list[float] = []
+        self._outside: list[Any] = []
         self._nominal: dict[str, float] = {}
         rows = []
         for op, args, value in flat.rows:
             if op == "const":
                 self._constants.append(value)
                 op, value = "slot", len(self._constants) - 1
+            elif op == "outside":
+                self._outside.append(value)
+                value = len(self._outside) - 1
             elif op == "param":
                 self._nominal[value.name] = value.nominal
                 op, value = "var", parameter_argument(value.name)
@@ -64,7 +68,9 @@ class Program:
         names = tuple([name for name in bound if name not in arguments])
         make = _compile(self._shape, tuple(arguments), names, recipe, backend)
         function: Callable[..., tuple[Any, ...]] = make(
-            [*map(backend.number, self._constants)], [backend.number(bound[n]) for n in names]
+            [*map(backend.number, self._constants)],
+            [backend.number(bound[n]) for n in names],
+            self._outside,
         )
         return function
 
@@ -95,7 +101,7 @@ def _compile(
             varying.add(n)
             each_call.append("        " + line)
     source = [
-        "def make(constants, bound):",
+        "def make(constants, bound, outside):",
         *once,
         f"    def function({', '.join(f'a{i}' for i in range(len(arguments)))}):",
         *each_call,
@@ -117,5 +123,7 @@ def _source(n: Node, args: list[str], bound: tuple[str, ...], kind: Backend) -> 
         return f"bound[{bound.index(n.value)}]"
     if n.op == "powi":
         args = [*args, str(int(n.value))]
+    if n.op.startswith("outside"):
+        args = [*args, f"outside[{int(n.value)}]"]
     template = kind.operations.get(n.op) or _OPERATORS[n.op]
     return template.format(*args) if isinstance(template, str) else f"op_{n.op}({', '.join(args)})"

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.linalg import matrix_balance
 
-from impulsive_ctrl._model.validate import Array
+from verification.problem import Array
 
 _BITS = 6
 _BASE = 1 << _BITS

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from impulsive_ctrl._model.flow import Flow
-from impulsive_ctrl._model.validate import Array
 from verification.errors import InputError
+from verification.problem import Array
+from verification.stepping.flow import Flow
+from verification.stepping.flows import InfusedFlow
 
 Indices = NDArray[np.intp]
 
@@ -30,7 +31,7 @@ class Pieces:
     ``begin[i]`` to ``end[i]`` within it, while the output goes from ``first[i]`` to ``last[i]``.
     """
 
-    flow: Flow
+    flow: Flow | InfusedFlow
     c: Array
     starts: Array
     segment: Indices
@@ -46,6 +47,14 @@ class Pieces:
             np.minimum.reduceat(np.minimum(self.first, self.last), heads),
             np.maximum.reduceat(np.maximum(self.first, self.last), heads),
         )
+
+    def extremes(self) -> Array:
+        """Return the values and then the times, of each segment's lowest and highest output."""
+        owner = np.repeat(self.segment, 2)
+        values = np.column_stack([self.first, self.last]).ravel()
+        heads = np.searchsorted(owner, np.arange(len(self.starts)))
+        at = np.array([np.lexsort((sign * values, owner))[heads] for sign in (1, -1)])
+        return np.array([values[at], np.column_stack([self.begin, self.end]).ravel()[at]])
 
     def extreme(self, sign: int) -> tuple[int, float, float]:
         """Return the segment, time and value of the highest (+1) or lowest (-1) output."""
@@ -75,18 +84,20 @@ class Pieces:
         return float(np.where(inside, self.end - self.begin, spent).sum())
 
 
-def monotone_pieces(flow: Flow, c: Array, starts: Array, lengths: Array) -> Pieces:
-    """Cut the free flows from the rows of `starts`, of the given lengths, at the turning points."""
+def monotone_pieces(flow: Flow | InfusedFlow, c: Array, starts: Array, lengths: Array) -> Pieces:
+    """Cut the flows from the rows of `starts`, of the given lengths, at the turning points."""
+    free = flow.free if isinstance(flow, InfusedFlow) else flow
+    assert isinstance(free, Flow), "one patient at a time"
     segment, begin = np.arange(len(starts)), np.zeros(len(starts))
-    if flow.order > 1:
-        mesh = time_mesh(flow, float(lengths.max()))
+    if free.order > 1:
+        mesh = time_mesh(free, float(lengths.max()))
         counts = np.searchsorted(mesh, lengths) + 1
         breaks = np.flatnonzero(np.diff(np.cumsum(counts) // _BLOCK)) + 1
         segments, times = [segment], [begin]
         for block in np.split(segment, breaks):
             owner = np.repeat(block, counts[block])
             nodes = mesh[np.arange(len(owner)) - np.searchsorted(owner, owner)]
-            found = _turning_points(flow, c, starts, owner, np.minimum(nodes, lengths[owner]))
+            found = _turning_points(flow, free, c, starts, owner, np.minimum(nodes, lengths[owner]))
             segments.append(found[0])
             times.append(found[1])
         segment, begin = np.concatenate(segments), np.concatenate(times)
@@ -116,11 +127,11 @@ def time_mesh(flow: Flow, length: float) -> Array:
 
 
 def _turning_points(
-    flow: Flow, c: Array, starts: Array, owner: Indices, times: Array
+    flow: Flow | InfusedFlow, free: Flow, c: Array, starts: Array, owner: Indices, times: Array
 ) -> tuple[Indices, Array]:
     states = flow.states(starts[owner], times)
-    scaled = flow.a / np.abs(flow.poles).max()
-    for derivative in range(min(flow.order - 1, 3), 0, -1):
+    scaled = flow.a / np.abs(free.poles).max()
+    for derivative in range(min(free.order - 1, 3), 0, -1):
         row = c @ np.linalg.matrix_power(scaled, derivative)
         signs = np.sign(states @ row)
         # A derivative that starts at 0, as it does from rest, has not changed sign.
@@ -135,7 +146,13 @@ def _turning_points(
 
 
 def _zeros(
-    flow: Flow, row: Array, level: float, starts: Array, lo: Array, hi: Array, up: NDArray[np.bool_]
+    flow: Flow | InfusedFlow,
+    row: Array,
+    level: float,
+    starts: Array,
+    lo: Array,
+    hi: Array,
+    up: NDArray[np.bool_],
 ) -> Array:
     """Solve ``row exp(A t) x = level`` in each bracket, by Newton steps guarded by bisection."""
     if flow.order == 1:

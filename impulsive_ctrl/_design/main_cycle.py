@@ -1,0 +1,48 @@
+"""The cycle that a loop is meant to follow, and the start that waits for its trough."""
+
+import math
+
+import numpy as np
+
+from impulsive_ctrl._design.corridor import CorridorDesign
+from impulsive_ctrl._design.cycles import Cycle, find_cycles
+from impulsive_ctrl._design.roots import MAGNITUDES
+from impulsive_ctrl._model.curves import value_range
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+from verification.errors import InputError
+from verification.expressions.rewrite import declared_limits
+
+
+def main_cycle(loop: ImpulsiveLoop) -> Cycle | None:
+    """Return the designed 1-cycle or, for any other loop, the one that converges fastest."""
+    cycles = [loop.cycle] if isinstance(loop, CorridorDesign) else find_cycles(loop)
+    return min(cycles, key=lambda cycle: cycle.spectral_radius, default=None)
+
+
+def trough_rule(loop: ImpulsiveLoop) -> tuple[float, float]:
+    """Return the output that starts the feedback, and the longest wait for it.
+
+    The level is the pre-dose output of `main_cycle`. The wait is the upper limit of the interval
+    law or, where its formula shows none, the longest interval that sampling finds.
+    """
+    if (cycle := main_cycle(loop)) is None:
+        raise InputError(
+            "start='trough' waits for the trough of the 1-cycle, but this loop has none. "
+            "Use start='timer'."
+        )
+    longest = interval_ceiling(loop)
+    if longest == math.inf:
+        outputs = np.append(MAGNITUDES, cycle.pre_dose_output * np.geomspace(0.01, 100, 201))
+        waits = loop._sample_laws(outputs)[2]
+        longest = float(waits[np.isfinite(waits)].max(initial=cycle.period))
+    return cycle.pre_dose_output, longest
+
+
+def interval_ceiling(loop: ImpulsiveLoop) -> float:
+    """Return a wait that the interval law exceeds at no reading, or infinity if none is evident."""
+    graph = loop.controller.interval._graph
+    if graph is None:
+        return math.inf
+    if (declared := declared_limits(graph)[1]) is not None:
+        return declared
+    return value_range(loop.controller.interval)[1]
