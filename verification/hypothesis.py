@@ -14,7 +14,15 @@ from verification.errors import InputError, NotProvedError
 from verification.expressions.graph import ONE, X, compose, var
 from verification.expressions.program import Program, parameter_argument
 from verification.expressions.rewrite import has_steps
-from verification.intervals.arithmetic import INTERVALS, Interval, Undefined, ceil, floor
+from verification.intervals.arithmetic import (
+    INTERVALS,
+    Interval,
+    Undefined,
+    ceil,
+    divide,
+    floor,
+    overlap,
+)
 from verification.intervals.cover import Cover, Stuck, centre, find_cover
 from verification.intervals.enclosure import Box, Enclosure
 from verification.loop import EnclosedLoop
@@ -48,17 +56,17 @@ class Laws:
         """Enclose the nearest multiples of the dose step, with ties going either way."""
         if not (step := self.execution.dose_step):
             return dose
-        count = dose / step
+        count = divide(dose, step)
         return Interval(max(0.0, ceil(count - 0.5).lo), floor(count + 0.5).hi) * step
 
     def given(self, z: Interval, error: Interval, timing: Interval, patient: Box) -> Box:
         """Enclose the dose given and the wait kept, for outputs that the hypothesis covers."""
         try:
-            dose, interval = self.loop.laws(z, error, *patient)
-            dose, interval = dose & self.dose, interval & self.interval
+            asked = self.loop.laws(z, error, *patient)
         except Undefined:
-            dose, interval = self.dose, self.interval
-        if dose.is_empty or interval.is_empty:
+            asked = self.dose, self.interval
+        dose, interval = overlap(asked[0], self.dose), overlap(asked[1], self.interval)
+        if dose is None or interval is None:
             raise Undefined("an output outside the range on which the laws are proved")
         return self.rounded(dose), interval + timing
 

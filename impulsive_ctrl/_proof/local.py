@@ -73,6 +73,7 @@ class QuadraticBound:
     constant: float
     radius: float
 
+    @sound_arithmetic()
     def distance_after(self, doses: int, distance: float) -> float:
         """Bound the distance from the trough after some doses.
 

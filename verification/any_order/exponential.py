@@ -7,7 +7,7 @@ its remainder, and longer ones are doubled up, which keeps stiff plants tight.
 
 import math
 
-from verification.intervals.arithmetic import ZERO, Interval, Undefined
+from verification.intervals.arithmetic import ZERO, Interval, Undefined, divide
 from verification.intervals.enclosure import Box
 from verification.intervals.matrices import Matrix, apply, diagonal, hull, plus, product, scale
 
@@ -73,12 +73,12 @@ class Exponential:
         remainder = x * x
         while remainder.hi > 1e-19:
             order += 1
-            remainder = remainder * x / (order + 1)
+            remainder = divide(remainder * x, order + 1)
         total = identity = self._points[0.0]
         for k in range(order, 0, -1):
-            step = product(self.generator, total)
+            step, share = product(self.generator, total), divide(t, k)
             total = tuple(
-                [plus(i, scale(row, t / k)) for i, row in zip(identity, step, strict=True)]
+                [plus(i, scale(row, share)) for i, row in zip(identity, step, strict=True)]
             )
         error = (Interval(-remainder.hi, remainder.hi),) * len(total)
         return tuple([plus(row, error) for row in total])

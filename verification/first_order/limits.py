@@ -15,7 +15,7 @@ import math
 from verification.errors import NotProvedError
 from verification.expressions.rewrite import declared_limits
 from verification.hypothesis import Laws
-from verification.intervals.arithmetic import Bounds, Interval, expm1
+from verification.intervals.arithmetic import Bounds, Interval, divide, expm1
 
 MARGIN = Interval(1 - 2.0**-30, 1 + 2.0**-30)
 _SMALLEST_TOP = 1e-290
@@ -25,7 +25,7 @@ _SMALLEST_TOP = 1e-290
 def steady_trough(pole: Interval, rise: Interval, wait: Interval) -> Interval:
     """Enclose ``Psi``, where `rise` is ``g F``."""
     growth = expm1(-pole * wait)
-    return rise / growth if growth.lo > 0 else Interval(0.0, math.inf)
+    return divide(rise, growth) if growth.lo > 0 else Interval(0.0, math.inf)
 
 
 def _bounds(laws: Laws, dose: Interval, wait: Interval) -> tuple[Interval, Interval]:

@@ -34,7 +34,7 @@ def taylor_constants(laws: Laws, cycle: Interval) -> tuple[float, float, float] 
         ).bound
         if not math.isfinite(curvature):
             return None
-        alpha = (Interval(curvature) / 2).hi
+        alpha = (Interval(curvature) * 0.5).hi
         return alpha if (Interval(alpha) * radius + linear).hi < 1 else None
 
     lo, hi = max(1e3 * cycle.wid, 1e-300), contraction_domain(laws).hi

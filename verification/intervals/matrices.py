@@ -13,6 +13,7 @@ from verification.intervals.arithmetic import (
     ZERO,
     Interval,
     Undefined,
+    divide,
     from_fraction,
     sqrt,
     square,
@@ -73,7 +74,7 @@ def positive_definite(m: Matrix) -> bool:
         (pivot, *top), *rest = m
         if not pivot.lo > 0:
             return False
-        m = tuple([minus(row[1:], scale(tuple(top), row[0] / pivot)) for row in rest])
+        m = tuple([minus(row[1:], scale(tuple(top), divide(row[0], pivot))) for row in rest])
     return True
 
 

@@ -105,7 +105,7 @@ class Dynamics:
             return Step(dose, ZERO, after, after, self.output(after))
         ((pole,),), (peak,), (level, longest) = self.flow.generator, after, start.trough
         if level > 0:
-            fall = divide(log(maximum(peak / level, ONE)), -pole)
+            fall = divide(log(maximum(divide(peak, level), ONE)), -pole)
         else:  # a trough that underflows to 0, which no positive output reaches
             fall = Interval(longest if peak.lo > 0 else 0.0, longest)
         wait = minimum(maximum(fall, ZERO), Interval(longest))

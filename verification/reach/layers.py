@@ -14,7 +14,7 @@ from operator import or_
 
 import numpy as np
 
-from verification.intervals.arithmetic import ZERO, Interval, Undefined, overlap
+from verification.intervals.arithmetic import ZERO, Interval, Undefined, divide, overlap
 from verification.intervals.enclosure import Box
 from verification.intervals.matrices import dot
 from verification.reach.dynamics import Dynamics, Step, edges
@@ -60,7 +60,7 @@ def _confine(slab: Interval, box: Box, c: Box) -> Patch | None:
     terms, sides = [weight * side for weight, side in zip(c, box, strict=True)], list(box)
     for i, weight in enumerate(c):
         if weight.mig > 0:
-            side = overlap(box[i], (z - sum(terms[:i] + terms[i + 1 :], ZERO)) / weight)
+            side = overlap(box[i], divide(z - sum(terms[:i] + terms[i + 1 :], ZERO), weight))
             if side is None:
                 return None
             sides[i] = side

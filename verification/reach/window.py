@@ -13,7 +13,7 @@ from fractions import Fraction
 from statistics import median
 from typing import NamedTuple
 
-from verification.intervals.arithmetic import log
+from verification.intervals.arithmetic import divide, log
 from verification.reach.dynamics import Dynamics, Step
 from verification.reach.layers import Stage
 
@@ -80,7 +80,8 @@ def _shortest_wait(dynamics: Dynamics, step: Step, highest: float) -> float:
     """A first-order output needs time to fall from its peak into the next slab."""
     if dynamics.order > 1 or not 0 < highest < step.after[0].lo:
         return step.wait.lo
-    return max(step.wait.lo, (log(step.after[0] / highest) / -dynamics.flow.generator[0][0]).lo)
+    fall = divide(log(divide(step.after[0], highest)), -dynamics.flow.generator[0][0])
+    return max(step.wait.lo, fall.lo)
 
 
 def _heaviest_path(graph: Graph, length: int, quantum: Fraction, budget: int) -> Fraction | float:

@@ -5,7 +5,7 @@ import math
 from verification.first_order.contraction import contraction_rate
 from verification.first_order.limits import contraction_domain
 from verification.hypothesis import Laws
-from verification.intervals.arithmetic import Interval
+from verification.intervals.arithmetic import Interval, divide, overlap
 from verification.intervals.enclosure import Box
 from verification.intervals.extrema import Supremum, supremum
 
@@ -23,14 +23,13 @@ def local_rate(laws: Laws, troughs: Interval, enough: float) -> float:
     loop = laws.loop
 
     def multiplier(box: Box) -> float:
-        z, patients = box[0], box[1:]
-        image, slope = loop.map_and_slope(z, *patients)
-        z &= image
-        if not z.is_empty and slope.hi < 1:
+        patients = box[1:]
+        image, slope = loop.map_and_slope(*box)
+        if (z := overlap(box[0], image)) is not None and slope.hi < 1:
             # By the mean value theorem, Newton's step keeps each fixed point of the box.
             middle = Interval(z.mid)
-            z &= middle + (loop.map(middle, *patients)[0] - middle) / (1 - slope)
-        return -math.inf if z.is_empty else loop.map_and_slope(z, *patients)[1].mag
+            z = overlap(z, middle + divide(loop.map(middle, *patients)[0] - middle, 1 - slope))
+        return -math.inf if z is None else loop.map_and_slope(z, *patients)[1].mag
 
     def spread(box: Box) -> float:
         image, slope = loop.map_and_slope(*box)
