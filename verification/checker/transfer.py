@@ -68,7 +68,7 @@ class Transfer:
         rows = (*problem.a, problem.b, problem.c)
         for entry in {i for row in rows for i in row}:  # cancelling must not hide a division by 0
             problem.evaluate(entry, problem.patients)
-        done = _expand(problem, [i for row in rows for i in row])
+        done = expand(problem, [i for row in rows for i in row])
         *a, b, c = ([done[i] for i in row] for row in rows)
         reach = [{i, *(j for j in range(n) if a[i][j].terms)} for i in range(n)]
         for _ in range(n):
@@ -109,7 +109,7 @@ def _characteristic(a: list[list[Laurent]]) -> Polynomial:
     return found
 
 
-def _expand(problem: Problem, roots: list[int]) -> dict[int, Laurent]:
+def expand(problem: Problem, roots: list[int]) -> dict[int, Laurent]:
     done: dict[int, Laurent] = {}
 
     def atom(row: int, power: int) -> Laurent:

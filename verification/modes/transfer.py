@@ -45,7 +45,7 @@ class Transfer:
 
 def transfer(plant: Realisation) -> Transfer:
     atoms: list[Node] = []
-    entries, n = _expand(plant.entries, atoms), len(plant.b)
+    entries, n = expand(plant.entries, atoms), len(plant.b)
     *a, b, c = (entries[i : i + n] for i in range(0, len(entries), n))
     links = np.array([[bool(entry) for entry in row] for row in a])
     labels = connected_components(links, connection="strong")[1].tolist()
@@ -110,7 +110,7 @@ def _characteristic(a: list[list[Laurent]]) -> Polynomial:
     return found
 
 
-def _expand(roots: Sequence[Node], atoms: list[Node]) -> list[Laurent]:
+def expand(roots: Sequence[Node], atoms: list[Node]) -> list[Laurent]:
     """Expand each graph, and add the atoms that this takes to the list."""
     done: dict[Node, Laurent] = {}
 
