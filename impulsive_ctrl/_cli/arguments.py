@@ -120,6 +120,9 @@ def _certify(command: argparse.ArgumentParser) -> None:
     _design_file(command)
     command.add_argument("--save", metavar="PATH", help="write the certificate, as JSON")
     command.add_argument("--report", metavar="PATH", help="write a self-contained HTML page")
+    words = "write a design file that states the rule that was found"
+    command.add_argument("--save-design", metavar="PATH", help=words)
+    command.add_argument("--jobs", metavar="N", type=_JOBS, help="processes; -1 for all")
 
 
 def _check(command: argparse.ArgumentParser) -> None:

@@ -1,39 +1,68 @@
 """``impulsive-ctrl certify``."""
 
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 from impulsive_ctrl._cli import outputs
 from impulsive_ctrl._cli.outcome import Outcome, exit_for
 from impulsive_ctrl._design.corridor import CorridorDesign
-from impulsive_ctrl._design_file.loading import DesignFile, load_design
+from impulsive_ctrl._design_file.loading import (
+    DesignFile,
+    decided,
+    load_design,
+    stated_rule,
+    window_of,
+)
 from impulsive_ctrl._report.certificate import certificate_report
+from impulsive_ctrl._report.model import subject_of
+from impulsive_ctrl._report.rule import rule_text
+from impulsive_ctrl._report.story import story_text
+from impulsive_ctrl._report.terminal import terms
+from impulsive_ctrl._report.window import search_facts
 from verification.certificates.certificate import Certificate
 from verification.files import write_atomically
 
 
 def run(options: Namespace) -> Outcome:
-    paths = outputs.planned([options.file], {"certificate": options.save, "report": options.report})
-    source = load_design(options.file, encoding=options.encoding)
-    certificate = source.certify()
+    wanted = {"certificate": options.save, "design": options.save_design, "report": options.report}
+    paths = outputs.planned([options.file], wanted)
+    source = load_design(options.file, encoding=options.encoding, n_jobs=options.jobs)
+    certificate, advice = decided(source)
+    if "design" in paths:
+        source.save(paths["design"])
     if "certificate" in paths:
         certificate.save(paths["certificate"])
     if "report" in paths:
-        write_atomically(paths["report"], certificate_report(source, certificate))
-    return certified(source, certificate, paths)
+        write_atomically(paths["report"], certificate_report(source, certificate, advice))
+    return certified(source, certificate, paths, advice)
 
 
-def certified(source: DesignFile, certificate: Certificate, paths: Mapping[str, Path]) -> Outcome:
-    design = "\n".join(["Design", *repr(source.design).splitlines()[1:]])
-    parts = [source.title, design, str(certificate), outputs.saved(paths)]
+def certified(
+    source: DesignFile,
+    certificate: Certificate,
+    paths: Mapping[str, Path],
+    advice: Sequence[str] = (),
+) -> Outcome:
+    found = window_of(source)
+    parts = [
+        source.title,
+        rule_text(source.design),
+        "\n".join(["Search", *terms(search_facts(found, subject_of(source)))]) if found else "",
+        str(certificate),
+        story_text(source, certificate),
+        *(fill(f"Note: {words}", 96) for words in advice),
+        outputs.saved(paths),
+    ]
     data = {
         "verdict": certificate.verdict,
         "title": source.title,
         "units": source.design.plant.units,
-        "design": _design_data(source.design),
+        "design": _design_data(source),
+        "search": found and _search_data(found),
         "claims": [asdict(claim) for claim in certificate.claims],
         "criteria": [
             {"name": c.name, "verdict": c.verdict, "finding": c.finding}
@@ -43,12 +72,15 @@ def certified(source: DesignFile, certificate: Certificate, paths: Mapping[str, 
         "ultimate_bounds": certificate.ultimate_bounds,
         "cycle": certificate.cycle and asdict(certificate.cycle),
         "rate": certificate.rate,
+        "notes": advice,
         "files": outputs.listed(paths),
     }
     return Outcome(exit_for(certificate.verdict), "\n\n".join(filter(None, parts)), data)
 
 
-def _design_data(design: CorridorDesign) -> dict[str, Any]:
+def _design_data(source: DesignFile) -> dict[str, Any]:
+    if not isinstance(design := source.design, CorridorDesign):
+        return stated_rule(source)
     return {
         "corridor": design.corridor,
         "dose": design.cycle.dose,
@@ -58,3 +90,13 @@ def _design_data(design: CorridorDesign) -> dict[str, Any]:
         "dose_limits": design.dose_limits,
         "interval_limits": design.interval_limits,
     }
+
+
+def _search_data(found: Any) -> dict[str, Any]:
+    fixed = found.fixed_schedule
+    schedule = fixed and {
+        "dose": fixed.dose,
+        "interval": fixed.interval,
+        "ultimate_bounds": fixed.certificate.ultimate_bounds,
+    }
+    return {"objective": found.objective, "period": found.period, "fixed_schedule": schedule}

@@ -9,8 +9,7 @@ import numpy as np
 from impulsive_ctrl._cli import outputs
 from impulsive_ctrl._cli.console import progress
 from impulsive_ctrl._cli.outcome import Outcome, exit_for, records
-from impulsive_ctrl._design_file import schema
-from impulsive_ctrl._design_file.loading import DesignFile, load_design
+from impulsive_ctrl._design_file.loading import DesignFile, contents_of, horizon_of, load_design
 from impulsive_ctrl._report.pictures import save_picture
 from impulsive_ctrl._report.population import Study, population_plot, population_report
 from impulsive_ctrl._studies.individual import design_population
@@ -73,10 +72,9 @@ def _load(options: Namespace) -> DesignFile:
 
 
 def _study(source: DesignFile, options: Namespace) -> Study:
-    claims, design = source._table("claims"), source._table("design")
+    claims, design = contents_of(source).claims, contents_of(source).table("design")
     shared: dict[str, Any] = {
-        "within": claims.get("within"),
-        "dose_cap": claims.get("dose_cap"),
+        **claims,
         "n_jobs": options.jobs,
         "progress": progress(),
         "columns": dict(options.column),
@@ -91,8 +89,8 @@ def _study(source: DesignFile, options: Namespace) -> Study:
         return population_study(
             source.design,
             options.table,
-            horizon=options.horizon or source._horizon,
-            loading_dose=source._start.get("loading_dose"),
+            horizon=options.horizon or horizon_of(source),
+            loading_dose=contents_of(source).start.get("loading_dose"),
             **shared,
         )
     except InputError as error:
@@ -104,8 +102,8 @@ def _study(source: DesignFile, options: Namespace) -> Study:
 def _gaps(source: DesignFile) -> list[str]:
     """What the file claims beyond a study's proofs. It must not pass for proved."""
     left_out = {
-        "the errors of [execution]": any(source._table("execution").values()),
-        "the claims from time zero": any(key in source._table("claims") for key in schema.START),
+        "the errors of [execution]": any(contents_of(source).execution.values()),
+        "the claims from time zero": bool(contents_of(source).claimed_start),
     }
     if not (names := [name for name, given in left_out.items() if given]):
         return []
@@ -119,9 +117,9 @@ def _gaps(source: DesignFile) -> list[str]:
 def _remarks(source: DesignFile, individual: bool) -> list[str]:
     """The settings of the file that this study does not follow."""
     if individual:
-        slopes = {"interval_slope", "dose_slope"} & source._table("design").keys()
-        chosen = bool(slopes) or "search" in source._document
+        slopes = {"interval_slope", "dose_slope"} & contents_of(source).table("design").keys()
+        chosen = bool(slopes) or contents_of(source).kind == "search"
         return ["The file's slopes are not used: each patient gets the fastest ones."] * chosen
-    start = source._start
+    start = contents_of(source).start
     other = start.get("start") == "trough" or np.any(start.get("initial_state", 0))
     return ["The simulations start from rest, and feedback begins by the timer."] * bool(other)

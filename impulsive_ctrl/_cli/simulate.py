@@ -7,9 +7,10 @@ import numpy as np
 
 from impulsive_ctrl._cli import outputs
 from impulsive_ctrl._cli.outcome import Exit, Outcome
-from impulsive_ctrl._design_file.loading import load_design
-from impulsive_ctrl._plots.style import plain
+from impulsive_ctrl._design_file.loading import band_of, load_design
+from impulsive_ctrl._model.access import units_of
 from impulsive_ctrl._report.pictures import save_picture
+from impulsive_ctrl._report.plots import course_plot
 from impulsive_ctrl._tables.writing import write_csv
 from verification.units import amount
 
@@ -33,20 +34,22 @@ def run(options: Namespace) -> Outcome:
     write_csv(paths["trajectory"], trajectory)
     write_csv(paths["doses"], response.dose_table())
     if "plot" in paths:
-        save_picture(response.plot(title=plain(source.title)), paths["plot"])
+        save_picture(course_plot(source, response, title=source.title), paths["plot"])
 
-    units, summary = source.design.plant._units, response.summary()
+    units, summary = units_of(source.design.plant), response.summary(band_of(source))
     count, horizon = len(response.doses), float(response.time[-1])
+    held = f" ({none} held)" if (none := np.count_nonzero(response.doses == 0)) else ""
     lines = [
         source.title,
         "",
         f"Simulation of the nominal plant for {amount(horizon, units.time)}; not a proof",
-        f"  doses        {count}, {amount(summary.total_dose, units.dose)} in all",
+        f"  doses        {count}{held}, {amount(summary.total_dose, units.dose)} in all",
         f"  output       {summary.trough:g} to {amount(summary.peak, units.output)}",
-        f"  in corridor  {summary.fraction_in_corridor:.1%} of the time",
-        "",
-        outputs.saved(paths),
     ]
+    if summary.fraction_in_corridor is not None:
+        place = "in corridor" if hasattr(source.design, "corridor") else "in window"
+        lines.append(f"  {place:<13}{summary.fraction_in_corridor:.1%} of the time")
+    lines += ["", outputs.saved(paths)]
     data = {
         "title": source.title,
         "units": asdict(units),

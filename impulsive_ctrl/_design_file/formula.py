@@ -1,4 +1,4 @@
-"""Arithmetic on uncertain parameters, such as ``"-CL / V"``. It is parsed, and never run."""
+"""Arithmetic on parameters or a reading, such as ``"-CL / V"``. It is parsed, and never run."""
 
 import ast
 import math
@@ -8,9 +8,13 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from impulsive_ctrl._design_file.values import nearest
+from impulsive_ctrl._model.curves import Curve, Traced
 from impulsive_ctrl._model.uncertain import Uncertain
 from verification.errors import InputError
+from verification.expressions.tracing import trace
 
 _LONGEST = 200
 _WORD = re.compile(r"[^\s+\-*/^(),]+")
@@ -23,6 +27,9 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: lambda value: value,
 }
+_Functions = Mapping[tuple[str, int], Callable[..., Any]]
+"""By name and number of arguments."""
+_FUNCTIONS: _Functions = {("clip", 3): np.clip, ("min", 2): np.minimum, ("max", 2): np.maximum}
 
 
 def worked_out(value: Any, key: str, parameters: Mapping[str, Uncertain]) -> Any:
@@ -31,28 +38,50 @@ def worked_out(value: Any, key: str, parameters: Mapping[str, Uncertain]) -> Any
         return [worked_out(item, key, parameters) for item in value]
     if not isinstance(value, str):
         return value
-    if (formula := value.strip()) in parameters:
-        return parameters[formula]
+    if value.strip() in parameters:
+        return parameters[value.strip()]
+    return _result(value, key, lambda name: _parameter(name, parameters), {})
+
+
+def curve_of_reading(formula: str, key: str) -> Curve:
+    """Return the curve of a formula in ``reading``, which may use clip, min and max too."""
+
+    def meaning(name: str, reading: Any) -> Any:
+        if name != "reading":
+            raise InputError(
+                f"It may use the name reading, clip(x, low, high), min(x, y) and max(x, y), but "
+                f"not {name}."
+            )
+        return reading
+
+    def value(reading: Any) -> Any:
+        return _result(formula, key, lambda name: meaning(name, reading), _FUNCTIONS)
+
+    return Traced(trace(value), " ".join(formula.split()))
+
+
+def _result(formula: str, key: str, meaning: Callable[[str], Any], functions: _Functions) -> Any:
     if "#" in formula:
         raise InputError(
-            f"{key} is {value!r:.80}, but a formula cannot hold a comment. Put the # and what "
+            f"{key} is {formula!r:.80}, but a formula cannot hold a comment. Put the # and what "
             "follows it after the closing quote."
         )
-    if len(formula) > _LONGEST:
+    if len(formula.strip()) > _LONGEST:
         raise InputError(f"The formula of {key} is over {_LONGEST} characters long. Shorten it.")
     try:
-        result = _value(_parsed(formula), parameters)
+        result = _value(_parsed(formula), meaning, functions)
     except InputError as error:
-        raise InputError(f"{key} is {value!r}. {error}") from None
+        raise InputError(f"{key} is {formula!r}. {error}") from None
     except (SyntaxError, ValueError):
+        names = "reading, clip(x, low, high), min, max" if functions else "names from [uncertain]"
         raise InputError(
-            f"{key} is {value!r}, which is no formula. Use numbers with a decimal point and no "
-            "unit, names from [uncertain], + - * / ** and parentheses."
+            f"{key} is {formula!r}, which is no formula. Use numbers with a decimal point and no "
+            f"unit, {names}, + - * / ** and parentheses."
         ) from None
     except ArithmeticError:
         result = math.nan
     if isinstance(result, float) and not math.isfinite(result):
-        raise InputError(f"{key} is {value!r}, which has no finite real value. Correct it.")
+        raise InputError(f"{key} is {formula!r}, which has no finite real value. Correct it.")
     return result
 
 
@@ -72,20 +101,26 @@ def _parsed(formula: str) -> ast.expr:
     return ast.parse(_WORD.sub(quoted, formula).replace("^", "**").strip(), mode="eval").body
 
 
-def _value(node: ast.expr, parameters: Mapping[str, Uncertain]) -> Any:
+def _value(node: ast.expr, meaning: Callable[[str], Any], functions: _Functions) -> Any:
     match node:
-        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+        case ast.Constant(value=int() | float() as number):
             return float(number)
         case ast.Attribute(value=ast.Constant(value=str(name))):
-            return _parameter(name, parameters)
+            return meaning(name)
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATIONS:
-            return _OPERATIONS[type(op)](_value(operand, parameters))
+            function, parts = _OPERATIONS[type(op)], [operand]
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATIONS:
-            result = _OPERATIONS[type(op)](_value(left, parameters), _value(right, parameters))
-            if isinstance(result, complex):
-                raise ArithmeticError
-            return result
-    raise SyntaxError
+            function, parts = _OPERATIONS[type(op)], [left, right]
+        case ast.Call(
+            func=ast.Attribute(value=ast.Constant(value=str(name))), args=parts, keywords=[]
+        ) if (name, len(parts)) in functions:
+            function = functions[name, len(parts)]
+        case _:
+            raise SyntaxError
+    result = function(*(_value(part, meaning, functions) for part in parts))
+    if isinstance(result, complex):
+        raise ArithmeticError
+    return result
 
 
 def _parameter(name: str, parameters: Mapping[str, Uncertain]) -> Uncertain:

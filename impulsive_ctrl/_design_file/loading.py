@@ -1,29 +1,31 @@
 """Open a design file."""
 
-import math
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from impulsive_ctrl._design.corridor import CorridorDesign, design_corridor
+from impulsive_ctrl._design.corridor import CorridorDesign
 from impulsive_ctrl._design_file import schema
-from impulsive_ctrl._design_file.plant import plant_of
+from impulsive_ctrl._design_file.contents import Contents
+from impulsive_ctrl._design_file.controller import table_of
+from impulsive_ctrl._design_file.horizon import grid, usual_horizon
+from impulsive_ctrl._design_file.making import loop_of
 from impulsive_ctrl._design_file.schema import Table
 from impulsive_ctrl._design_file.syntax import read_toml
+from impulsive_ctrl._design_file.writing import as_toml
 from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.requirements import require_modulator
 from impulsive_ctrl._proof.certify import certify_design
-from impulsive_ctrl._proof.scope import require_first_order
 from impulsive_ctrl._simulation.response import ImpulsiveResponse
 from impulsive_ctrl._simulation.simulate import impulsive_response
 from verification.certificates.certificate import Certificate
 from verification.errors import InputError
-
-_MOST_TIMES = 5_000_000
-_ONE_BY_ONE = "Give plain numbers, or certify a table of patients with `impulsive-ctrl population`."
+from verification.files import write_atomically
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,31 +34,34 @@ class DesignFile:
 
     Attributes
     ----------
-    design : CorridorDesign
-        The loop, with the slopes that the file gives or that its search found.
+    design : ImpulsiveLoop
+        The loop, with the rule that the file states or that its search found. If the file gives a
+        corridor, it is a `CorridorDesign`.
     title, notes : str
         The file's own words. The title defaults to its name.
     """
 
-    design: CorridorDesign
+    design: ImpulsiveLoop
     title: str
     notes: str
-    _path: Path = field(repr=False)
-    _document: Table = field(repr=False)
-    _raw: Table = field(repr=False)
+    _contents: Contents = field(repr=False)
+    _window: Any = field(repr=False)
+    _n_jobs: int | None = field(repr=False)
 
     def certify(self) -> Certificate:
         """Decide the file's claims, for its patients and execution errors.
+
+        It warns if the slopes from a ``[search]`` table do not keep them.
 
         Returns
         -------
         Certificate
             As from `certify_design`.
         """
-        with _naming(self._path):
-            if self.design.plant.parameters:
-                require_first_order(self.design, "A proof over [uncertain]", _ONE_BY_ONE)
-            return certify_design(self.design, **self._table("execution"), **self._table("claims"))
+        certificate, advice = decided(self)
+        for words in advice:
+            warnings.warn(words, stacklevel=2)
+        return certificate
 
     def simulate(
         self, *, horizon: float | None = None, seed: int | None = None
@@ -73,60 +78,67 @@ class DesignFile:
         ImpulsiveResponse
             As from `impulsive_response`.
         """
-        settings = self._table("simulation")
-        end = self._horizon if horizon is None else validate.positive(horizon, "horizon")
-        with _naming(self._path):
+        contents, settings = self._contents, self._contents.table("simulation")
+        end = horizon_of(self) if horizon is None else validate.positive(horizon, "horizon")
+        with _naming(contents.path):
             return impulsive_response(
                 self.design,
-                _grid(end, settings["time_step"]) if "time_step" in settings else end,
+                grid(end, settings["time_step"]) if "time_step" in settings else end,
                 seed=settings.get("seed", 0) if seed is None else seed,
-                **self._start,
-                **self._table("execution"),
+                **contents.start,
+                **contents.execution,
             )
 
-    def _table(self, name: str) -> Table:
-        return dict(self._document.get(name, {}))
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a design file that states this controller, so that no search has to run again.
 
-    @property
-    def _start(self) -> Table:
-        """How a simulation starts: as the claims do, unless [simulation] says otherwise."""
-        given = self._table("claims") | self._table("simulation")
-        return {key: given[key] for key in schema.START if key in given}
+        Everything else is as in the file that was loaded, except for its comments.
 
-    @property
-    def _horizon(self) -> float:
-        """By default long enough to settle: 20 to 200 periods, rounded to two digits."""
-        period, settling = self.design.cycle.period, 6 / self.design.plant._flow.slowest_rate
-        usual = float(f"{min(max(20 * period, settling), 200 * period):.2g}")
-        return float(self._table("simulation").get("horizon", usual))
+        Parameters
+        ----------
+        path : str or path
+            The file. It is replaced in one step, so a failure leaves the old one whole.
+        """
+        data = {"version": schema.VERSION, "title": self.title}
+        for name, value in self._contents.raw.items():
+            if name == "design":
+                data |= stated_rule(self)
+            elif name not in ("version", "search"):
+                data[name] = value
+        write_atomically(path, f"{as_toml(data)}\n".encode(errors="replace"))
 
 
-def load_design(path: str | os.PathLike[str], *, encoding: str | None = None) -> DesignFile:
+def load_design(
+    path: str | os.PathLike[str], *, encoding: str | None = None, n_jobs: int | None = None
+) -> DesignFile:
     """Read a TOML design file, and make its design. No code in the file is run.
 
     Parameters
     ----------
     path : str or path
-        The file. If it asks for a slope search, that runs now.
+        The file. If it asks for a search, of slopes or for a rule that keeps its claims, that runs
+        now.
     encoding : str, optional
         The code page of a file that is not in Unicode, such as ``"cp1252"``.
+    n_jobs : int, optional
+        The number of processes for the file's proofs; -1 for all.
 
     Returns
     -------
     DesignFile
-        With ``.design``, ``.title``, ``.notes``, ``.certify()`` and ``.simulate()``.
+        With ``.design``, ``.title``, ``.notes``, ``.certify()``, ``.simulate()`` and ``.save()``.
 
     Raises
     ------
     InputError
         If the file cannot be used. The message names the file, the key and the way out.
     NotProvedError
-        If its search finds no slopes that can be proved.
+        If its search finds no rule that can be proved.
 
     Examples
     --------
     >>> _ = (folder / "loop.toml").write_text('''
-    ... version = 1
+    ... version = 2
     ... plant = { volume = 42, rate = 0.28 }
     ... design = { corridor = [10, 20], dose_limits = [200, 2000], interval_limits = [1, 8] }
     ... claims = { within = [9.9, 20.1] }
@@ -138,40 +150,61 @@ def load_design(path: str | os.PathLike[str], *, encoding: str | None = None) ->
     source = Path(path)
     data = read_toml(source, encoding)
     with _naming(source):
-        document = schema.checked(data)
-        _require_consistent(document)
-        design = design_corridor(plant_of(document), **document["design"])
-        if "search" in document:
-            from impulsive_ctrl._design.search import search_slopes  # cvxpy is slow to import
-
-            design = search_slopes(design, **document["search"]).design
-    title, notes = document.get("title") or source.stem, document.get("notes", "")
-    return DesignFile(design, title, notes, source, document, data)
+        contents = Contents(source, data, schema.checked(data))
+        design, window = loop_of(contents, n_jobs)
+    title, notes = contents.document.get("title") or source.stem, contents.document.get("notes", "")
+    return DesignFile(design, title, notes, contents, window, n_jobs)
 
 
-def _require_consistent(document: Table) -> None:
-    slopes = [key for key in ("interval_slope", "dose_slope") if key in document["design"]]
-    if slopes and "search" in document:
-        raise InputError(
-            f"design.{slopes[0]} sets a slope that [search] would replace. Remove one of them, or "
-            f"limit the search with {slopes[0]}_bounds."
-        )
-    claims = document.get("claims", {})
-    start = [key for key in schema.START if key in claims]
-    if start and "within" not in claims and "dose_cap" not in claims:
-        raise InputError(
-            f"claims.{start[0]} only matters to the claims within and dose_cap, and neither is "
-            "given. Add one, or move it to [simulation]."
-        )
+def contents_of(source: DesignFile) -> Contents:
+    return source._contents
 
 
-def _grid(horizon: float, step: float) -> validate.Array:
-    if horizon / step > _MOST_TIMES:
-        raise InputError(
-            f"simulation.time_step gives {horizon / step:.3g} rows, and the limit is "
-            f"{_MOST_TIMES:,}. Lengthen the step, or shorten the horizon."
-        )
-    return np.append(step * np.arange(math.ceil(horizon / step * (1 - 1e-12))), horizon)
+def window_of(source: DesignFile) -> Any:
+    """Return the result of `design_window`, or None if the file ran no such search."""
+    return source._window
+
+
+def stated_rule(source: DesignFile) -> Table:
+    """Return the one table, [controller] or [protocol], that states the loop's controller."""
+    contents = source._contents
+    if contents.kind in ("controller", "protocol"):
+        return {contents.kind: contents.raw[contents.kind]}
+    return dict([table_of(require_modulator(source.design, "A designed rule"))])
+
+
+def horizon_of(source: DesignFile) -> float:
+    given = source._contents.table("simulation").get("horizon")
+    return float(given or usual_horizon(source.design))
+
+
+def band_of(source: DesignFile) -> tuple[float, float] | None:
+    """Return the outputs that the rule aims at: its corridor, or else a claimed closed range."""
+    if isinstance(source.design, CorridorDesign):
+        return source.design.corridor
+    low, high = source._contents.claims.get("within", (None, None))
+    return None if low is None or high is None else (low, high)
+
+
+def decided(source: DesignFile) -> tuple[Certificate, list[str]]:
+    """Return the certificate of the file's claims, and any advice on it."""
+    if source._window:
+        return source._window.certificate, []
+    contents = source._contents
+    options = contents.execution | contents.table("claims")
+    if source._n_jobs is not None:
+        options["n_jobs"] = source._n_jobs
+    with _naming(contents.path):
+        certificate = certify_design(source.design, **options)
+    if contents.kind != "search" or certificate:
+        return certificate, []
+    failed = [claim.name for claim in certificate.claims if claim.verdict == certificate.verdict]
+    fault = "break" if certificate.verdict == "refuted" else "are not proved to keep"
+    return certificate, [
+        f"The slopes that [search] found {fault} this file's own claims ({', '.join(failed)}). "
+        "That search keeps the corridor and does not look at [claims] or [execution]. To search "
+        "for a rule that keeps the claims, as design_window does, remove [search] and the corridor."
+    ]
 
 
 @contextmanager

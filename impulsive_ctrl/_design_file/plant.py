@@ -53,7 +53,7 @@ def _form(table: Table, name: str, forms: Mapping[str, Mapping[str, Any]]) -> Ma
         mixed = " and ".join(f"{form} ({', '.join(keys)})" for form, keys in found.items())
         raise InputError(f"[{name}] mixes {mixed}. Keep one of them.")
     options = " or ".join(f"{form} ({', '.join(list(keys)[:3])})" for form, keys in forms.items())
-    raise InputError(f"[{name}] is empty. Give {options}.")
+    raise InputError(f"[{name}] {'has no model' if table else 'is empty'}. Give {options}.")
 
 
 def _curve(table: Table) -> Curve:
@@ -65,6 +65,7 @@ def _curve(table: Table) -> Curve:
 
 
 def _plant(table: Table, curve: Curve | None, units: Table | None) -> ImpulsivePlant:
+    delivery = {key: table[key] for key in schema.DELIVERY if key in table}
     form = _form(table, "plant", _PLANTS)
     if form is schema.COMPARTMENTS:
         require(table, "plant", ["volume"])
@@ -72,7 +73,7 @@ def _plant(table: Table, curve: Curve | None, units: Table | None) -> ImpulsiveP
     require(table, "plant", form)
     parts = [table[key] for key in form]
     system = parts if form is schema.MATRICES else _transfer_function(*parts)
-    return ImpulsivePlant(system, curve, units=units)
+    return ImpulsivePlant(system, curve, units=units, **delivery)
 
 
 def _transfer_function(numerator: Any, denominator: Any) -> Any:

@@ -8,7 +8,7 @@ from verification.errors import InputError
 from verification.first_order.convergence import METHODS
 from verification.slopes.outcome import OBJECTIVES
 
-VERSION = 1
+VERSION = 2
 
 Table = dict[str, Any]
 
@@ -26,17 +26,50 @@ START = {
     "loading_dose": v.nonnegative,
     "start": v.choice("timer", "trough"),
 }
+DELIVERY = dict.fromkeys(("infusion_time", "lag"), v.term)
+CORRIDOR = {
+    "corridor": v.bounds,
+    "corridor_of": v.choice("output", "measurement"),
+    **dict.fromkeys(("interval_slope", "dose_slope"), v.number),
+}
+WINDOW = {
+    "doses": v.list_of(v.nonnegative),
+    "intervals": v.list_of(v.positive),
+    "objective": v.choice("fewest_doses", "widest_margin"),
+    "local_rate": v.nonnegative,
+}
+BAND: dict[str, v.Reader] = {
+    **dict.fromkeys(("from", "below", "dose_change", "interval_steps"), v.number),
+    **dict.fromkeys(("dose", "dose_factor"), v.nonnegative),
+    "interval": v.positive,
+    "hold": v.flag,
+}
+RANGES = ("within", "pre_dose_within", "peak_within", "mean_within")
+CLAIMS: dict[str, v.Reader] = {
+    **dict.fromkeys(RANGES, v.open_bounds),
+    "dose_cap": v.record(amount=v.positive, window=v.positive),
+    "settles": v.flag,
+}
+_LAW = v.record_or(v.positive, offset=v.number, slope=v.number, limits=v.bounds)
+_ERRORS = ("measurement_error", "relative_error", "dose_step", "timing_error")
 
 TOP: dict[str, v.Reader] = {"version": v.whole, "title": v.label, "notes": v.text}
 TABLES: dict[str, dict[str, v.Reader]] = {
     "units": dict.fromkeys(("time", "dose", "output", "measurement"), v.label),
     "uncertain": {},
-    "plant": {**COMPARTMENTS, **TRANSFER_FUNCTION, **MATRICES},
+    "plant": {**COMPARTMENTS, **TRANSFER_FUNCTION, **MATRICES, **DELIVERY},
     "measurement": {**HILL, **LINE},
-    "design": {
-        **dict.fromkeys(("corridor", "dose_limits", "interval_limits"), v.bounds),
-        "corridor_of": v.choice("output", "measurement"),
-        **dict.fromkeys(("interval_slope", "dose_slope"), v.number),
+    "design": {**CORRIDOR, **dict.fromkeys(("dose_limits", "interval_limits"), v.bounds), **WINDOW},
+    "controller": {"dose": _LAW, "interval": _LAW},
+    "protocol": {
+        "bands": v.list_of(v.some_of(BAND)),
+        "dose": v.nonnegative,
+        "interval": v.positive,
+        "dose_limits": v.open_bounds,
+        "dose_step": v.nonnegative,
+        "intervals": v.list_of(v.positive),
+        "doses_per_reading": v.whole,
+        **dict.fromkeys(("dose_factor", "dose_change"), v.term),
     },
     "search": {
         "objective": v.choice(*OBJECTIVES),
@@ -45,13 +78,8 @@ TABLES: dict[str, dict[str, v.Reader]] = {
         **dict.fromkeys(("interval_slope_bounds", "dose_slope_bounds"), v.open_bounds),
         "unsaturated": v.bounds,
     },
-    "execution": dict.fromkeys(("measurement_error", "dose_step", "timing_error"), v.nonnegative),
-    "claims": {
-        "method": v.choice(*METHODS),
-        "within": v.bounds,
-        "dose_cap": v.record(amount=v.positive, window=v.positive),
-        **START,
-    },
+    "execution": dict.fromkeys(_ERRORS, v.nonnegative),
+    "claims": {"method": v.choice(*METHODS), **CLAIMS, **START},
     "simulation": {"horizon": v.positive, "time_step": v.positive, "seed": v.whole, **START},
 }
 _PARAMETER = v.record(nominal=v.number, bounds=v.bounds)
@@ -70,10 +98,8 @@ def checked(document: Table) -> Table:
             raise v.wrong(value, name, f"a table under the heading [{name}]")
         else:
             result[name] = {key: _entry(name, key, item) for key, item in value.items()}
-    for name in ("plant", "design"):
-        if name not in result:
-            raise InputError(f"There is no [{name}] table. Add one, as in the bundled examples.")
-    require(result["design"], "design", ("corridor", "dose_limits", "interval_limits"))
+    if "plant" not in result:
+        raise InputError("There is no [plant] table. Add one, as in the bundled examples.")
     return result
 
 
@@ -125,6 +151,11 @@ def _unknown(key: str, table: str | None, *, is_table: bool = False) -> InputErr
     else:
         problem = f"Unknown key {key!r:.60} {f'in [{table}]' if table else 'at the top'}."
         takes = f"The keys there are {', '.join(own) or 'the names of parameters'}."
+    if table == "protocol" and key in ("hold_above", "hold_below", *BAND):
+        return InputError(
+            f"{problem} Say it in a row of bands, as in {{ from = 25, hold = true }} or "
+            "{ below = 10, interval_steps = -1 }."
+        )
     close = v.nearest(key, [*TOP, *(name for keys in TABLES.values() for name in keys)])
     if close is None:
         return InputError(f"{problem} {takes}")

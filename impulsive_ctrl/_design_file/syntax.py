@@ -23,12 +23,15 @@ _SLIPS = (
     (r"[\u2212\u2013\u2014]", "Write a minus sign as a plain hyphen (-)."),
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no separators, as in 0.28."),
     (r"[=\[,]\s*-?\.\d|\d\.\s*([,\]}]|$)", "Put a digit on both sides of the point, as in 0.5."),
+    (r"\b(None|null|NA|Inf|Infinity)\b", "Leave an end open with -inf or inf, as in [10, inf]."),
     (r"=\s*\(", "Write a list in square brackets, as in [10, 20]."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"=\s*[\d.]+\s*[*/]", 'Put a formula in quotes, as in "1/42".'),
+    (r"=\s*[-+]?[\d.]+\s*%", "Write a share as a number: 10% is 0.1, and 25% more is 1.25."),
     (r"=\s*-?[\d.]+\s+[^\W\d]", "Give the number alone, and its unit in [units]."),
     (r"=\s*-?(?!true|false)[^\W\d]", 'Put text in quotes, as in "mg".'),
     (r"^\s*\w+\s*:", "Write key = value."),
+    (r"^\{", "Keep each row on one line, and put a comma after its closing brace."),
 )
 
 

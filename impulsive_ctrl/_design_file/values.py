@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from typing import Any
 
@@ -86,6 +86,8 @@ def open_bounds(value: Any, key: str) -> tuple[float | None, float | None]:
                 None if low == -math.inf else number(low, f"{key}[0]"),
                 None if high == math.inf else number(high, f"{key}[1]"),
             )
+        case ["" | "None" | "none" | "-inf", _] | [_, "" | "None" | "none" | "inf"]:
+            raise wrong(value, key, "two numbers", "Leave an end open with -inf or inf, unquoted.")
     return bounds(value, key)
 
 
@@ -127,20 +129,38 @@ def one_or_list(item: Reader) -> Reader:
     return lambda value, key: (list_of(item) if isinstance(value, list) else item)(value, key)
 
 
-def record(**fields: Reader) -> Reader:
-    """An inline table with exactly these keys, read as a tuple in their order."""
-    form = "{ " + ", ".join(f"{name} = ..." for name in fields) + " }"
+def some_of(fields: Mapping[str, Reader], form: str = "") -> Reader:
+    """An inline table with any of these keys. `form` shows how to write it."""
+    form = form or f"a table in braces, with keys among {', '.join(fields)}"
 
-    def read(value: Any, key: str) -> tuple[Any, ...]:
+    def read(value: Any, key: str) -> dict[str, Any]:
         if not isinstance(value, dict):
             raise wrong(value, key, form)
         for name in value:
             if name not in fields:
                 close = nearest(name, fields)
                 hint = f"Did you mean {close}?" if close else f"Write {form}."
-                raise InputError(f"Unknown key {name!r} in {key}. {hint}")
-        if missing := [name for name in fields if name not in value]:
-            raise InputError(f"{key} has no {missing[0]}. Write {form}.")
-        return tuple(reader(value[name], f"{key}.{name}") for name, reader in fields.items())
+                raise InputError(f"Unknown key {name!r:.60} in {key}. {hint}")
+        return {name: fields[name](item, f"{key}.{name}") for name, item in value.items()}
 
     return read
+
+
+def record(**fields: Reader) -> Reader:
+    """An inline table with exactly these keys, read as a tuple in their order."""
+    form = "{ " + ", ".join(f"{name} = ..." for name in fields) + " }"
+
+    def read(value: Any, key: str) -> tuple[Any, ...]:
+        given = some_of(fields, form)(value, key)
+        if missing := [name for name in fields if name not in given]:
+            raise InputError(f"{key} has no {missing[0]}. Write {form}.")
+        return tuple(given[name] for name in fields)
+
+    return read
+
+
+def record_or(constant: Reader, **fields: Reader) -> Reader:
+    """A record, or one number in its place."""
+    return lambda value, key: (record(**fields) if isinstance(value, dict | list) else constant)(
+        value, key
+    )

@@ -1,16 +1,20 @@
 """The report on a certificate: verdict, assumptions, dosing rule, plots and evidence."""
 
 import math
+from collections.abc import Sequence
 
-from impulsive_ctrl._design_file.loading import DesignFile
+from impulsive_ctrl._design_file.loading import DesignFile, contents_of, window_of
+from impulsive_ctrl._model.access import units_of
 from impulsive_ctrl._report.counterexample import counterexample
 from impulsive_ctrl._report.markup import Html, banner, facts, page, section, tag
-from impulsive_ctrl._report.model import MODEL_ONLY, inputs_section, notes
+from impulsive_ctrl._report.model import MODEL_ONLY, inputs_section, notes, subject_of
 from impulsive_ctrl._report.plots import figures
 from impulsive_ctrl._report.rule import rule_section
+from impulsive_ctrl._report.story import counterexamples
+from impulsive_ctrl._report.window import search_section
 from verification.certificates import text
 from verification.certificates.certificate import Certificate
-from verification.units import amount
+from verification.units import amount, stated
 
 _MEANINGS = {
     "proved": "Every claim below is a theorem about the model, under the assumptions that follow.",
@@ -24,40 +28,50 @@ _WARNINGS = {
 }
 
 
-def certificate_report(source: DesignFile, certificate: Certificate) -> bytes:
+def certificate_report(
+    source: DesignFile, certificate: Certificate, advice: Sequence[str] = ()
+) -> bytes:
     verdict, parts = str(certificate.verdict), dict(text.sections(certificate))
-    design = source.design
-    low, high = design.corridor
-    aim = f"an output from {low:g} to {amount(high, design.plant._units.output)}."
+    found, bounds = window_of(source), certificate.ultimate_bounds
     claims = [
         (claim.verdict, Html(tag("b", claim.statement) + tag("span", f" {claim.reason}")))
         for claim in certificate.claims
     ]
-    dose_step = source._table("execution").get("dose_step", 0)
+    dose_step = contents_of(source).execution.get("dose_step", 0)
+    outputs = bounds if all(map(math.isfinite, bounds)) else None
     return page(
         source.title,
         banner(verdict, f"Verdict: {verdict}", _MEANINGS[verdict]),
         facts(claims),
+        *(tag("p", tag("b", words)) for words in advice),
         section("Assumptions", facts(parts["Covers"]), tag("p", MODEL_ONLY), *notes(source)),
-        rule_section(design, dose_step, _WARNINGS[verdict]),
+        rule_section(source.design, dose_step, _WARNINGS[verdict], outputs),
+        search_section(found, subject_of(source)) if found else "",
         section("Plots", *figures(source, certificate)),
         section(
             "Evidence",
-            facts([("Design aim", aim), *parts["Results"], *parts.get("Criteria", [])]),
-            *_counterexamples(source, certificate),
+            facts([*_aim(source), *parts["Results"], *parts.get("Criteria", [])]),
+            *(
+                part
+                for told in counterexamples(certificate)
+                for part in counterexample(source, *told)
+            ),
             tag("p", _method(certificate)),
         ),
         inputs_section(source, "Saved as a design file, these inputs repeat the result."),
     )
 
 
-def _counterexamples(source: DesignFile, certificate: Certificate) -> list[Html]:
-    return [
-        part
-        for claim in certificate.claims
-        if claim.witness
-        for part in counterexample(source, claim, claim.witness)
-    ]
+def _aim(source: DesignFile) -> list[tuple[str, str]]:
+    """The corridor as the file gives it, and what that means for the output."""
+    if (corridor := getattr(source.design, "corridor", None)) is None:
+        return []
+    units, table = units_of(source.design.plant), contents_of(source).table("design")
+    aim = f"an output from {corridor[0]:g} to {amount(corridor[1], units.output)}"
+    if table.get("corridor_of") == "measurement":
+        low, high = table["corridor"]
+        aim = f"a reading from {stated(low)} to {stated(high, units.measurement)}, which is {aim}"
+    return [("Design aim", f"{aim}.")]
 
 
 def _method(certificate: Certificate) -> str:

@@ -1,51 +1,43 @@
-"""The orbit that refutes a claim, as a table and a plot."""
+"""The course that refutes a claim, as a story, a table and a plot."""
 
 import math
 
+import control as ct
 import numpy as np
 
-from impulsive_ctrl._design_file.loading import DesignFile
+from impulsive_ctrl._design_file.loading import DesignFile, contents_of
 from impulsive_ctrl._plots.style import panels
 from impulsive_ctrl._report.markup import Html, table, tag
 from impulsive_ctrl._report.pictures import figure
-from impulsive_ctrl._report.plots import mark_levels
+from impulsive_ctrl._report.plots import attempted, mark_levels, shade_claims
+from impulsive_ctrl._report.story import dose_rows, story
 from impulsive_ctrl._simulation.simulate import impulsive_response
 from verification.results import Claim, Witness
-from verification.units import heading
 
-_MOST_ROWS = 24
 _PLOTTED_DOSES = 12
 
 
-def counterexample(source: DesignFile, claim: Claim, witness: Witness) -> list[Html]:
-    units = source.design.plant._units
-    kind = "repeat for ever" if witness.periodic else "lead from time zero to the breach"
-    patient = ", ".join(f"{name} = {value:.6g}" for name, value in witness.patient.items())
-    words = f"The rule itself gives these doses, which {kind}."
-    words += f" The patient has {patient}." if patient else ""
-    if any(witness.measurement_errors + witness.timing_errors):
-        words += " They include errors inside the stated bounds."
-    header = [
-        heading("Time", units.time),
-        heading("Output before", units.output),
-        heading("Dose", units.dose),
-        heading("Wait", units.time),
-    ]
-    times = np.cumsum([0, *witness.intervals[:-1]])
-    steps = zip(times, witness.points, witness.doses, witness.intervals, strict=True)
-    rows = [[f"{value:.6g}" for value in step] for step in steps if any(step[2:])]
-    if len(rows) > _MOST_ROWS:
-        rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["..."] * len(header)]
+def counterexample(source: DesignFile, claims: list[Claim], witness: Witness) -> list[Html]:
+    broken = " and to ".join(f"“{claim.statement.rstrip('.')}”" for claim in claims)
     return [
-        tag("h3", f"Counterexample to “{claim.statement.rstrip('.')}”"),
-        tag("p", words),
-        table(header, rows),
-        _replay(source, claim, witness),
+        tag("h3", f"Counterexample to {broken}"),
+        tag("p", story(source, witness)),
+        table(*dose_rows(source, witness)),
+        attempted(_figure, source, claims, witness),
     ]
 
 
-def _replay(source: DesignFile, claim: Claim, witness: Witness) -> Html:
-    shown = max(_PLOTTED_DOSES, len(witness.window) + len(witness.doses))
+def _figure(source: DesignFile, claims: list[Claim], witness: Witness) -> Html:
+    caption = "The counterexample, replayed. The dots mark the output just before each dose."
+    return figure(replay(source, claims, witness), "The counterexample against time", caption)
+
+
+def replay(source: DesignFile, claims: list[Claim], witness: Witness) -> ct.ControlPlot:
+    """Simulate the counterexample's doses, and plot them against the claims that they break.
+
+    The doses are replayed as a schedule, since feedback in floats would leave an unstable orbit.
+    """
+    shown = max(_PLOTTED_DOSES, len(witness.window) + len(witness.doses), 2 * len(witness.doses))
     repeats = math.ceil(shown / len(witness.doses)) if witness.periodic else 1
     times = np.cumsum([0, *witness.intervals * repeats])
     response = impulsive_response(
@@ -54,17 +46,25 @@ def _replay(source: DesignFile, claim: Claim, witness: Witness) -> Html:
         initial_state=witness.state,
         schedule=np.column_stack([times[:-1], witness.doses * repeats]),
     )
-    plot = response.plot(ax=panels(None, (3, 1.3)), corridor=source.design.corridor)
+    plot = response.plot(ax=panels(None, (3, 1.3)))
+    plot.axes[0, 0].plot(times[:-1], witness.points * repeats, "o", color="0.15", markersize=3)
+    claimed = contents_of(source).claims
     if witness.window:
         opens = times[_first_of_window(witness)] if witness.periodic else witness.window[0][0]
-        closes = opens + source._table("claims")["dose_cap"][1]
+        closes = opens + claimed["dose_cap"][1]
         for panel in plot.axes[:, 0]:
             panel.axvspan(
                 opens, closes, color="tab:red", alpha=0.1, lw=0, label="too much is given"
             )
-    claimed = source._table("claims")["within"] if claim.name.startswith("within") else None
-    mark_levels(plot, claimed, "claimed bounds")
-    return figure(plot, "The counterexample against time", "The counterexample, replayed.")
+    names = {claim.name.removesuffix("_from_start") for claim in claims}
+    shade_claims(
+        plot,
+        {name: claimed[name] for name in claimed if name in names}
+        if "settles" not in names
+        else claimed,
+    )
+    mark_levels(plot, None, "")
+    return plot
 
 
 def _first_of_window(witness: Witness) -> int:

@@ -38,9 +38,13 @@ def facts(rows: Iterable[tuple[str, str]]) -> Html:
 
 
 def table(
-    header: Sequence[str], rows: Iterable[Sequence[str]], *, marked: int | None = None
+    header: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    *,
+    marked: int | None = None,
+    wrap: bool = False,
 ) -> Html:
-    """A table, with the row `marked` set off."""
+    """A table, with the row `marked` set off. With `wrap`, its cells are phrases that may wrap."""
     head = tag("thead", tag("tr", *(tag("th", name, scope="col") for name in header)))
     body = [
         tag(
@@ -50,7 +54,7 @@ def table(
         )
         for i, row in enumerate(rows)
     ]
-    kind = "scroll wide" if len(header) > 5 else "scroll"
+    kind = "scroll" + " wide" * (len(header) > 5) + " phrases" * wrap
     return tag("div", tag("table", head, tag("tbody", *body)), kind=kind)
 
 

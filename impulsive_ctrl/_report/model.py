@@ -1,10 +1,9 @@
 """What a design file says about its model, for the reader of a report."""
 
-import json
 import re
-from typing import Any
 
-from impulsive_ctrl._design_file.loading import DesignFile
+from impulsive_ctrl._design_file.loading import DesignFile, contents_of
+from impulsive_ctrl._design_file.writing import as_toml
 from impulsive_ctrl._report.markup import Html, section, tag
 
 MODEL_ONLY = (
@@ -18,23 +17,12 @@ def notes(source: DesignFile) -> list[Html]:
     return [tag("p", part) for part in re.split(r"\n\s*\n", source.notes) if part]
 
 
+def subject_of(source: DesignFile) -> str:
+    """The word for one set of the uncertain parameters. Only compartments are a patient's."""
+    return "patient" if "volume" in contents_of(source).table("plant") else "plant"
+
+
 def inputs_section(source: DesignFile, words: str) -> Html:
     """The tables of the file, as TOML that gives the same result again."""
-    tables = [f"version = {source._raw['version']}"]
-    for name, table in source._raw.items():
-        if isinstance(table, dict):
-            tables.append("\n".join([f"[{name}]", *map(_assignment, table.items())]))
-    return section("Inputs", tag("p", words), tag("pre", "\n\n".join(tables)))
-
-
-def _assignment(item: tuple[str, Any]) -> str:
-    key, value = item
-    return f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(map(_assignment, value.items()))} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False)
+    data = {key: item for key, item in contents_of(source).raw.items() if not isinstance(item, str)}
+    return section("Inputs", tag("p", words), tag("pre", as_toml(data)))

@@ -3,20 +3,30 @@
 import math
 from collections.abc import Callable
 from itertools import product
+from typing import Any
 
 import control as ct
 
-from impulsive_ctrl._design_file.loading import DesignFile
+from impulsive_ctrl._design_file.loading import DesignFile, contents_of, horizon_of
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._plots.return_map import cobweb_plot, derivative_plot
-from impulsive_ctrl._plots.style import panels, plain
+from impulsive_ctrl._plots.style import CORRIDOR, panels, plain
 from impulsive_ctrl._report.markup import Html, tag
+from impulsive_ctrl._report.model import subject_of
 from impulsive_ctrl._report.pictures import figure
+from impulsive_ctrl._report.protocol import is_protocol
+from impulsive_ctrl._simulation.response import ImpulsiveResponse
 from impulsive_ctrl._simulation.simulate import impulsive_response
 from verification.certificates.certificate import Certificate
 from verification.errors import ImpulsiveError
 
 _MOST_PARAMETERS = 6
+_CLAIMED = {
+    "within": ("claimed window", CORRIDOR),
+    "pre_dose_within": ("claimed before each dose", "tab:olive"),
+    "peak_within": ("claimed for each peak", "tab:purple"),
+    "mean_within": ("claimed for each mean", "tab:cyan"),
+}
 
 
 def figures(source: DesignFile, certificate: Certificate) -> list[Html]:
@@ -24,16 +34,49 @@ def figures(source: DesignFile, certificate: Certificate) -> list[Html]:
     plant = source.design.plant
     makers: list[Callable[[DesignFile, Certificate], Html]] = [_response]
     if 0 < len(plant.parameters) <= _MOST_PARAMETERS:
-        makers.append(_extreme_patients)
-    if plant.order == 1:
+        makers.append(_extremes)
+    if plant.order == 1 and not is_protocol(source.design.controller):
         makers += [_cobweb, _slope]
-    drawn = []
-    for make in makers:
-        try:
-            drawn.append(make(source, certificate))
-        except ImpulsiveError as error:
-            drawn.append(tag("p", f"A plot is left out. {error}", kind="aside"))
-    return drawn
+    return [attempted(make, source, certificate) for make in makers]
+
+
+def attempted(make: Callable[..., Html], *arguments: Any) -> Html:
+    try:
+        return make(*arguments)
+    except ImpulsiveError as error:
+        return tag("p", f"A plot is left out. {error}", kind="aside")
+
+
+def course_plot(
+    source: DesignFile, response: ImpulsiveResponse, title: str | None = None
+) -> ct.ControlPlot:
+    """Plot a simulation against what the rule aims at."""
+    plot = response.plot(title=title and plain(title))
+    shade_aims(plot, source)
+    legend = plot.axes[0, 0].get_legend_handles_labels()[0]
+    if legend:
+        plot.axes[0, 0].legend(fontsize="small")
+    return plot
+
+
+def shade_aims(plot: ct.ControlPlot, source: DesignFile) -> None:
+    """Shade the claimed ranges, unless the rule has a corridor, which a response shades itself."""
+    if not hasattr(source.design, "corridor"):
+        shade_claims(plot, contents_of(source).claims)
+
+
+def shade_claims(plot: ct.ControlPlot, claims: dict[str, Any]) -> None:
+    """Shade each claimed range on the output. An open end runs off the plot."""
+    panel = plot.axes[0, 0]
+    ranges = {name: ends for name, ends in claims.items() if name in _CLAIMED}
+    levels = [end for ends in ranges.values() for end in ends if end is not None]
+    panel.update_datalim([(0, level) for level in levels], updatex=False)
+    panel.autoscale_view()
+    bottom, top = panel.set_ylim(panel.get_ylim())
+    for name, (low, high) in ranges.items():
+        label, colour = _CLAIMED[name]
+        ends = bottom if low is None else low, top if high is None else high
+        panel.axhspan(*ends, color=colour, alpha=0.18, linewidth=0, label=label)
 
 
 def mark_levels(plot: ct.ControlPlot, levels: tuple[float, float] | None, name: str) -> None:
@@ -42,40 +85,54 @@ def mark_levels(plot: ct.ControlPlot, levels: tuple[float, float] | None, name: 
     if levels and all(map(math.isfinite, levels)):
         for level, label in zip(levels, (name, None), strict=True):
             panel.axhline(level, color="0.15", linestyle="--", linewidth=0.9, label=label)
-    if panel.get_legend_handles_labels()[0]:
+    if labels := panel.get_legend_handles_labels()[1]:
+        columns = 2 if max(map(len, labels)) <= 32 else 1
         panel.legend(
-            loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small"
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
         )
+
+
+def _against_the_bounds(plot: ct.ControlPlot, source: DesignFile, certificate: Certificate) -> None:
+    ends = [(0, end) for end in certificate.ultimate_bounds if math.isfinite(end)]
+    plot.axes[0, 0].update_datalim(ends, updatex=False)
+    shade_aims(plot, source)
+    mark_levels(plot, certificate.ultimate_bounds, "proved long-run bounds")
 
 
 def _response(source: DesignFile, certificate: Certificate) -> Html:
     plot = source.simulate().plot()
-    mark_levels(plot, certificate.ultimate_bounds, "proved long-run bounds")
-    noisy = any(source._table("execution").get(k) for k in ("measurement_error", "timing_error"))
-    caption = "A simulation of the nominal plant" + ", with one draw of the errors" * noisy
+    _against_the_bounds(plot, source, certificate)
+    noisy = any(size for name, size in contents_of(source).execution.items() if "error" in name)
+    caption = f"A simulation of the nominal {subject_of(source)}"
+    caption += ", with one draw of the errors" * noisy
     return figure(plot, "The output and the doses against time", f"{caption}. It is not a proof.")
 
 
-def _extreme_patients(source: DesignFile, certificate: Certificate) -> Html:
-    design, horizon = source.design, source._horizon
+def _extremes(source: DesignFile, certificate: Certificate) -> Html:
+    design, horizon, subject = source.design, horizon_of(source), subject_of(source)
     names = [parameter.name for parameter in design.plant.parameters]
+    start = contents_of(source).start | {"start": "timer"}
     runs = []
     for corner in product(*(parameter.bounds for parameter in design.plant.parameters)):
         values = dict(zip(names, corner, strict=True))
         loop = ImpulsiveLoop(design.plant.patient(values), design.controller)
-        response = impulsive_response(loop, horizon, **source._start | {"start": "timer"})
+        response = impulsive_response(loop, horizon, **start)
         label = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
         runs.append((response.summary(window=(horizon / 2, horizon)), label, response))
     lowest = min(runs, key=lambda run: run[0].trough)
     highest = max(runs, key=lambda run: run[0].peak)
-    axes = panels(None, (1,))
+    axes, corridor = panels(None, (3, 1.3)), getattr(design, "corridor", None)
     for _, label, response in [lowest] if lowest is highest else [lowest, highest]:
-        plot = response.plot(ax=axes, label=plain(label), corridor=design.corridor)
-    mark_levels(plot, certificate.ultimate_bounds, "proved long-run bounds")
+        plot = response.plot(ax=axes, label=plain(label), corridor=corridor)
+    _against_the_bounds(plot, source, certificate)
     return figure(
         plot,
-        "The output of the extreme patients against time",
-        "Of the patients with every parameter at a bound, those whose output ends lowest and "
+        f"The output and the doses of the extreme {subject}s against time",
+        f"Of the {subject}s with every parameter at a bound, those whose output ends lowest and "
         "highest. They are simulated with exact execution, and feedback begins by the timer.",
     )
 
@@ -84,15 +141,17 @@ def _cobweb(source: DesignFile, certificate: Certificate) -> Html:
     return figure(
         cobweb_plot(source.design),
         "A cobweb plot of the return map",
-        "The output before each dose against the one before it, for the nominal plant with exact "
-        "execution. A 1-cycle lies where the curve crosses the diagonal.",
+        "The output before each dose against the one before it, for the nominal "
+        f"{subject_of(source)} with exact execution. Where the curve crosses the diagonal, the "
+        "same dose and wait repeat for ever, which is called a 1-cycle.",
     )
 
 
 def _slope(source: DesignFile, certificate: Certificate) -> Html:
+    whom = f" over all {subject_of(source)}s" if source.design.plant.parameters else ""
     return figure(
         derivative_plot(source.design),
         "The slope of the return map inside its proved enclosure",
-        "The slope of that curve, inside a proved enclosure over all patients. Staying between "
-        "-1 and 1 is enough for convergence under exact execution, but is not necessary.",
+        f"The slope of that curve, inside a proved enclosure{whom}. Staying between -1 and 1 is "
+        "enough for convergence under exact execution, but is not necessary.",
     )

@@ -17,8 +17,8 @@ COMPARTMENT = 'volume = 42\nrate = "CL / 42"\nbioavailability = 1'
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 1", "version = 2\nfuture = 1", "version 2, which is newer"),
-        ("version = 1", "", "Begin the file with the line: version = 1"),
+        ("version = 1", "version = 3\nfuture = 1", "version 3, which is newer"),
+        ("version = 1", "", "Begin the file with the line: version = 2"),
         ("version = 1", 'version = "1"', "version must be a whole number"),
         ("version = 1", "version = true", "version must be a whole number"),
         ("version = 1", "Version = 1", "Did you mean version?"),
@@ -27,7 +27,7 @@ COMPARTMENT = 'volume = 42\nrate = "CL / 42"\nbioavailability = 1'
         ("volume =", "zzz =", "The keys there are volume, rate"),
         ("[claims]", "[claim]", "Unknown table [claim]. Did you mean [claims]?"),
         ("seed = 7", "within = [1, 2]", "The key within belongs in [claims]"),
-        ("seed = 7", "dose_limit = [1, 2]", "dose_limits in [design]?"),
+        ("seed = 7", "dose_limit = [1, 2]", "dose_limits in [design] or in [protocol]?"),
         ("seed = 7", 'title = "x"', "belongs at the top"),
         ("[uncertain]", "[uncertain]\nhorizon = 3", "belongs in [simulation]"),
         ("nominal = 11.76", "nomnal = 11.76", "in uncertain.CL. Did you mean nominal?"),
@@ -112,11 +112,3 @@ def test_any_value_opens_or_is_refused(tmp_path_factory, index, value):
         assert ic.load_design(path).design.cycle.period > 0
     except ic.InputError as error:
         assert "mine.toml" in str(error)
-
-
-def test_a_higher_order_proof_over_patients_names_the_way_out(tmp_path):
-    (tmp_path / "mine.toml").write_text(
-        GOOD.replace("bioavailability = 1", "effect_rate = 9"), "utf-8"
-    )
-    with pytest.raises(ic.InputError, match="impulsive-ctrl population"):
-        ic.load_design(tmp_path / "mine.toml").certify()

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 
 import impulsive_ctrl as ic
 from impulsive_ctrl._report.certificate import certificate_report
-from impulsive_ctrl._report.rule import rule_rows, rule_section
+from impulsive_ctrl._report.lines import rule_rows
+from impulsive_ctrl._report.rule import rule_section
 from tests import loops
 
 EXAMPLES = Path(ic.__file__).parent / "examples"
@@ -103,10 +104,12 @@ def test_the_rule_table_agrees_with_the_formulas(k2, k4, step):
             assert not step or float(dose) % step == 0
 
 
-def test_the_formulas_are_those_that_were_proved():
+def test_the_formulas_have_no_float_noise_and_say_that_they_are_rounded():
     design = loops.paracetamol()
-    k1, k2, _, _ = design.coefficients
-    assert f"{k1!r} \N{MINUS SIGN} {-k2!r} " in rule_section(design, 0, "")
+    section = rule_section(design, 0, "")
+    offset, slope = re.search(r"([\d.]+) \N{MINUS SIGN} ([\d.]+) ", section).groups()
+    assert (float(offset), -float(slope)) == pytest.approx(design.coefficients[:2], rel=1e-9)
+    assert not re.search(r"\d{11}", section) and "shown to 10 digits" in section
 
 
 def test_a_rule_without_feedback_has_one_row():

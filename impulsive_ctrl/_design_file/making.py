@@ -1,0 +1,34 @@
+"""The loop of a design file: designed, searched for, or as the file states it."""
+
+from typing import Any
+
+from impulsive_ctrl._design.corridor import design_corridor
+from impulsive_ctrl._design_file.contents import Contents
+from impulsive_ctrl._design_file.controller import controller_of
+from impulsive_ctrl._design_file.plant import plant_of
+from impulsive_ctrl._design_file.protocol import protocol_of
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+
+
+def loop_of(contents: Contents, n_jobs: int | None) -> tuple[ImpulsiveLoop, Any]:
+    """Return the loop, and the result of `design_window` if that found it."""
+    plant, table = plant_of(contents.document), contents.table
+    # The searches are imported late, since cvxpy is slow to load.
+    match contents.kind:
+        case "controller":
+            return ImpulsiveLoop(plant, controller_of(table("controller"))), None
+        case "protocol":
+            return ImpulsiveLoop(plant, protocol_of(table("protocol"))), None
+        case "corridor":
+            return design_corridor(plant, **table("design")), None
+        case "search":
+            from impulsive_ctrl._design.search import search_slopes
+
+            design = design_corridor(plant, **table("design"))
+            return search_slopes(design, **table("search")).design, None
+        case "window":
+            from impulsive_ctrl._window.search import design_window
+
+            demands = contents.claims | contents.execution | contents.claimed_start
+            found = design_window(plant, **table("design"), **demands, n_jobs=n_jobs)
+            return found.design, found

@@ -1,0 +1,38 @@
+"""Data as the text of a design file."""
+
+import json
+import re
+from typing import Any
+
+from impulsive_ctrl._design_file.schema import Table
+from verification.units import stated
+
+
+def as_toml(data: Table) -> str:
+    """Return text that reads back as the same values."""
+    top = [_assignment(key, value) for key, value in data.items() if not isinstance(value, dict)]
+    tables = [
+        "\n".join([f"[{name}]", *(_assignment(*item) for item in table.items())])
+        for name, table in data.items()
+        if isinstance(table, dict)
+    ]
+    return "\n\n".join(["\n".join(top), *tables])
+
+
+def _assignment(key: str, value: Any) -> str:
+    return f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
+
+
+def _value(value: Any) -> str:
+    match value:
+        case dict():
+            return f"{{ {', '.join(_assignment(*item) for item in value.items())} }}"
+        case [dict() | list(), _, *_]:
+            return "".join(["[\n", *(f"    {_value(row)},\n" for row in value), "]"])
+        case list() | tuple():
+            return f"[{', '.join(map(_value, value))}]"
+        case float():
+            return stated(value)
+        case str() if "\n" in value:
+            return '"""\n' + "\n".join(_value(line)[1:-1] for line in value.split("\n")) + '"""'
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
