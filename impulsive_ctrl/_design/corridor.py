@@ -5,23 +5,25 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
 from impulsive_ctrl._design import display
 from impulsive_ctrl._design.cycles import Cycle, either_side, open_loop_cycle, with_feedback
 from impulsive_ctrl._design.fastest import fastest_slope
-from impulsive_ctrl._design.request import Request
+from impulsive_ctrl._design.request import Request, positive_limits
 from impulsive_ctrl._design.span import ROUNDING, Bounds, Limits, spanning_schedule
 from impulsive_ctrl._design.unreachable import no_schedule, outside_limits
 from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.access import units_of
 from impulsive_ctrl._model.controller import PulseModulator
 from impulsive_ctrl._model.curves import SaturatedAffine
 from impulsive_ctrl._model.loop import ImpulsiveLoop, require_plant
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.return_map import linear_parts
 from verification.errors import InputError
+from verification.units import amount
 
 _FLAT = 1e-8
 """Flat: at its slope, the reading would change by less than this share across the corridor."""
@@ -75,6 +77,11 @@ class CorridorDesign(ImpulsiveLoop):
         super().__init__(target.plant, PulseModulator(*laws))
 
     @property
+    def controller(self) -> PulseModulator:
+        """The dose and interval laws."""
+        return cast(PulseModulator, super().controller)
+
+    @property
     def corridor(self) -> tuple[float, float]:
         """The bottom and the top of the corridor, always in output units."""
         return self._target.corridor
@@ -122,11 +129,25 @@ class CorridorDesign(ImpulsiveLoop):
         """
         return CorridorDesign(self._target, interval_slope, dose_slope)
 
+    def _rows(self) -> display.Rows:
+        units, cycle = units_of(self.plant), self.cycle
+        local = "deadbeat (multiplier 0)"
+        if cycle.spectral_radius >= 1e-9:
+            local = f"{'stable' if cycle.stable else 'unstable'} (largest multiplier "
+            local += f"{cycle.spectral_radius:.4g} in size)"
+        schedule = f"{amount(cycle.dose, units.dose)} every {amount(cycle.period, units.time)}"
+        return [
+            ("corridor", display.from_to(self.corridor, units.output)),
+            ("cycle", f"{schedule}, at the reading y = {amount(cycle.reading, units.measurement)}"),
+            *display.law_rows(self.controller, units),
+            ("locally", local),
+        ]
+
     def __repr__(self) -> str:
-        return display.as_text(self)
+        return display.text_rows("CorridorDesign", self._rows())
 
     def _repr_html_(self) -> str:
-        return display.as_html(self)
+        return display.html_rows("Corridor design", self._rows())
 
 
 def design_corridor(
@@ -181,7 +202,10 @@ def design_corridor(
         require_plant(plant),
         validate.bounds(corridor, "The corridor"),
         signal == "measurement",
-        Limits(_limits(interval_limits, "interval_limits"), _limits(dose_limits, "dose_limits")),
+        Limits(
+            positive_limits(interval_limits, "interval_limits"),
+            positive_limits(dose_limits, "dose_limits"),
+        ),
     )
     k2 = None if interval_slope is None else validate.number(interval_slope, "interval_slope")
     k4 = None if dose_slope is None else validate.number(dose_slope, "dose_slope")
@@ -189,13 +213,6 @@ def design_corridor(
     if (k2, k4) != (0, 0):
         _require_slope(target)
     return CorridorDesign(target, *_slopes(target, k2, k4))
-
-
-def _limits(value: tuple[float, float], name: str) -> Bounds:
-    lo, hi = validate.bounds(value, name, allow_equal=True)
-    if lo <= 0:
-        raise InputError(f"{name} must be positive, but it starts at {lo:g}. Raise it above 0.")
-    return lo, hi
 
 
 def _target(request: Request) -> _Target:

@@ -6,6 +6,7 @@ import numpy as np
 
 from impulsive_ctrl._design.roots import MAGNITUDES, bracketed_roots
 from impulsive_ctrl._design.span import Bounds, Limits
+from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from verification.errors import InfeasibleError, InputError
 from verification.units import amount
@@ -66,3 +67,10 @@ class Request:
             f"The measurement never passes through {reading:g}{reach}. Put the {self} strictly "
             "inside the values that it takes."
         )
+
+
+def positive_limits(value: tuple[float, float], name: str) -> Bounds:
+    lo, hi = validate.bounds(value, name, allow_equal=True)
+    if lo <= 0:
+        raise InputError(f"{name} must be positive, but it starts at {lo:g}. Raise it above 0.")
+    return lo, hi

@@ -66,18 +66,17 @@ class SlopeSearch:
             where = f"for outputs up to {amount(top, plant._units.output)}"
         same = plant.order > 1 and self.objective == "global_rate"
         goal = "local_rate" if same else self.objective
-        laws = [row for row in display._rows(self.design) if row[0] in ("interval", "dose")]
         return [
             ("objective", goal.replace("_", " ")),
             ("slopes", f"k2 = {k2:.7g}, k4 = {k4:.7g}"),
-            *laws,
+            *display.law_rows(self.design.controller, plant._units),
             ("verdict", f"{self.certificate.verdict}: every start converges{whom}"),
             ("rate", f"at most {rounded(self.rate, 4, up=True):g} for each dose, {where}"),
             ("long run", f"the output ends within {span(self.band, plant._units.output)}"),
         ]
 
     def __repr__(self) -> str:
-        return "\n".join(["SlopeSearch", *[f"  {name:<11}{text}" for name, text in self._rows()]])
+        return display.text_rows("SlopeSearch", self._rows())
 
     def _repr_html_(self) -> str:
         return display.html_rows("Slope search", self._rows())

@@ -1,0 +1,59 @@
+"""The proved long-run bands of some rules, against the ranges that were asked for."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from impulsive_ctrl._plots.style import CORRIDOR, axis_label, finish, panels, plain
+from verification.certificates.certificate import Certificate
+from verification.claims import Within
+from verification.units import Units, span
+
+_NAMES = {"output": "At all times", "pre_dose": "Before a dose", "peak": "Peak", "mean": "Mean"}
+_COLOURS = ("tab:blue", "tab:orange")
+
+
+def plot_window(
+    rules: Mapping[str, Certificate | None],
+    ranges: Sequence[Within],
+    units: Units,
+    ax: Any,
+    title: str | None,
+) -> ct.ControlPlot:
+    """Draw a group of bars for each range, and one for the output if that has no range."""
+    (panel,) = panels(ax, (1,))
+    kinds = list(dict.fromkeys(["output", *[claim.of for claim in ranges]]))
+    lines = []
+    for number, (name, certificate) in enumerate(rules.items()):
+        style = {"color": _COLOURS[number], "linewidth": 9, "solid_capstyle": "butt"}
+        panel.plot([], [], label=plain(name), **style, alpha=1 if certificate else 0)
+        for place, kind in enumerate(kinds):
+            if certificate and (band := _band(certificate, kind)):
+                height = place + 0.36 * (number - 0.5)
+                lines += panel.plot(band, [height, height], **style)
+                words = plain(span(band, digits=4))
+                panel.annotate(
+                    words, (sum(band) / 2, height), (0, 7), textcoords="offset points", ha="center"
+                )
+    ends = [end for claim in ranges for end in claim.bounds if np.isfinite(end)]
+    ends += [end for line in lines for end in line.get_xdata()]
+    view = np.array([min(ends), max(ends)]) + np.ptp(ends) * np.array([-0.08, 0.08])
+    for number, claim in enumerate(ranges):
+        place, label = kinds.index(claim.of), None if number else "the range asked for"
+        heights, bounds = (place - 0.42, place + 0.42), np.clip(claim.bounds, *view)
+        panel.fill_betweenx(heights, *bounds, color=CORRIDOR, alpha=0.18, linewidth=0, label=label)
+    panel.set_yticks(range(len(kinds)), [_NAMES[kind] for kind in kinds])
+    xlabel = axis_label("Output in the long run, as proved", units.output)
+    panel.set(xlim=tuple(view), ylim=(len(kinds) - 0.5, -0.5 - 0.33 * len(kinds)), xlabel=xlabel)
+    plot = finish([panel], [lines], title)
+    panel.grid(False, axis="y")
+    plot.legend = panel.legend(fontsize="small", loc="upper left")
+    return plot
+
+
+def _band(certificate: Certificate, kind: str) -> tuple[float, float] | None:
+    if kind == "pre_dose" and certificate.cycle:
+        return certificate.cycle.pre_dose
+    return certificate.ultimate_bounds if kind == "output" else None

@@ -1,0 +1,135 @@
+"""When no rule is found: which demand is in the way, and what would do."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from impulsive_ctrl._window.demands import Allowed, Demands, Goal
+from impulsive_ctrl._window.impossible import proof_of_impossibility
+from impulsive_ctrl._window.proving import Prover, Search
+from verification.claims import Safety, Settles, Within, name_of
+from verification.errors import ImpulsiveError, InfeasibleError, NotProvedError
+from verification.problem import Execution
+from verification.slopes.constraints import listed
+from verification.units import rounded
+
+
+def impossible(prover: Prover, search: Search, demands: Demands) -> InfeasibleError | None:
+    """Return the error for a request that is proved to be beyond every rule."""
+    try:
+        reason = proof_of_impossibility(prover.plant, search.crowd, demands)
+    except NotProvedError:
+        return None
+    return InfeasibleError(f"The request is impossible, for any rule: {reason}") if reason else None
+
+
+def nothing_found(prover: Prover, search: Search, demands: Demands) -> ImpulsiveError:
+    """Return the error for a search that ended with no proved rule."""
+    asked = listed([_argument(claim) for claim in demands.claims])
+    whom = " for every patient" if prover.problem.parameters else ""
+    if search.failure is not None and not search.failure.witness:
+        claim = next(claim for claim in search.failure.claims if not claim)
+        return NotProvedError(
+            f"Some rules keep {asked}{whom} in floating point, but none could be proved to. For the "
+            f"last of them the claim {claim.name!r} is undecided: {claim.reason} A wider window "
+            "or a narrower box of patients is easier to prove."
+        )
+    lines = [f"No rule was found that keeps {asked}{whom}. That is no proof that there is none."]
+    if Settles() in demands.claims:
+        lines.append(
+            "A rule with no memory goes on adjusting some patient for ever, so settles=True leaves "
+            "only fixed schedules."
+        )
+    if wider := _narrowest(prover, search, demands):
+        lines.append(f"The narrowest request that was proved is {wider}.")
+    changes = [words for words, other in _relaxed(prover, demands) if _works(prover, other)]
+    if changes:
+        lines.append(f"In floating point, a rule was found {', and also '.join(changes)}.")
+    if share := _share_served(prover, demands):
+        lines.append(
+            f"In floating point, a rule serves the box of patients shrunk to {share:.0%} of its "
+            "size, around the nominal patient. For the whole box a Titration is the next thing to "
+            "try: it remembers its dose, and so can give each patient their own."
+        )
+    return InfeasibleError("\n".join(lines))
+
+
+def _argument(claim: Safety) -> str:
+    """Write a claim as the argument that makes it."""
+    if isinstance(claim, Settles):
+        return "settles=True"
+    ends = claim.bounds if isinstance(claim, Within) else (claim.amount, claim.window)
+    first, second = (f"{end:.10g}" if math.isfinite(end) else "None" for end in ends)
+    return f"{name_of(claim)}=({first}, {second})"
+
+
+def _works(prover: Prover, demands: Demands, share: float = 1.0) -> bool:
+    return Search(prover, demands, feedback=demands.feedback, share=share).propose().works
+
+
+def _narrowest(prover: Prover, search: Search, demands: Demands) -> str:
+    """Find the rule that misses the ranges by least, and prove the ranges that it keeps."""
+    proposal = search.propose(Goal(replace(demands, objective="widest_margin"), -math.inf, 1))
+    overshoots = proposal.outcome.overshoots.max(axis=(1, 2))
+    if not (proposal.outcome.excesses.max() <= 0 and overshoots.max() < 1e3):
+        return ""
+    for room in (2 * search.margin, 8 * search.margin):
+        claims = {name_of(claim): claim for claim in demands.claims}
+        for end, overshoot in zip(demands.ends, overshoots.tolist(), strict=True):
+            reached = end.bound + end.sign * overshoot * end.scale
+            needed = reached + end.sign * room * min(end.scale, abs(reached))
+            if end.sign * needed > end.sign * end.bound:
+                claim = claims[name_of(end.claim)]
+                assert isinstance(claim, Within)
+                (lo, hi), bound = claim.bounds, rounded(needed, 3, up=end.sign > 0)
+                claims[name_of(claim)] = replace(
+                    claim, bounds=(lo, bound) if end.sign > 0 else (bound, hi)
+                )
+        if search.certified(proposal, replace(demands, claims=tuple(claims.values()))):
+            return listed([_argument(claim) for claim in claims.values()])
+    return ""
+
+
+def _relaxed(prover: Prover, demands: Demands) -> Iterator[tuple[str, Demands]]:
+    """Yield the demands with one of them loosened, and the words for that."""
+    if demands.local_rate < 0.99 and not demands.tabular:
+        yield "with local_rate=0.99", replace(demands, local_rate=0.99)
+    for claim in demands.claims:
+        rest = replace(demands, claims=tuple(c for c in demands.claims if c is not claim))
+        if rest.ends:
+            yield f"without {name_of(claim)}", rest
+    if not demands.execution.exact:
+        yield "with no errors and no rounding", replace(demands, execution=Execution())
+    if demands.start:
+        yield "for the long run alone, with no start given", replace(demands, start=None)
+    (lo, hi), doses = demands.doses.limits, demands.doses.listed
+    lo = min(dose for dose in doses or [lo] if dose) / 4
+    if demands.tabular:
+        wider = Allowed(
+            (0.0, 4 * hi),
+            tuple(
+                sorted(
+                    {0.0, *[lo * 1.25**i for i in range(math.ceil(math.log(4 * hi / lo, 1.25)))]}
+                )
+            ),
+        )
+        words = f"with held doses, and more doses to choose from between {lo:g} and {4 * hi:g}"
+    else:
+        wider, words = Allowed((lo, 4 * hi)), f"with dose_limits=({lo:g}, {4 * hi:g})"
+    yield words, replace(demands, doses=wider)
+    lo, hi = demands.intervals.limits
+    lo = min(lo, rounded(max(lo / 4, demands.shortest_wait(prover.problem)), 3, up=True))
+    words = f"with interval_limits=({lo:g}, {2 * hi:g})"
+    intervals = Allowed((lo, 2 * hi))
+    if demands.tabular and doses is None:
+        return
+    yield words, replace(demands, intervals=intervals)
+
+
+def _share_served(prover: Prover, demands: Demands) -> float:
+    """Return the largest share of the box that floats can serve, to an eighth."""
+    served, step = 0.0, 0.5
+    for _ in range(3 if prover.problem.parameters else 0):
+        served += step * _works(prover, demands, served + step)
+        step /= 2
+    return served

@@ -1,0 +1,205 @@
+"""The search for the paper's four coefficients, in floats.
+
+A point of the search is the nominal patient's cycle, as the logarithms of its period and dose, and
+the share that each law adds to that patient's multiplier. These have no units, and are all of a
+size near 1. Random points are improved by differential evolution, and the best of them by convex
+steps. The winner is then rounded to few digits. All of this only proposes.
+"""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from impulsive_ctrl._window.affine import Affine
+from impulsive_ctrl._window.demands import Demands, Goal
+from impulsive_ctrl._window.patients import Patients, output
+from verification.problem import Array
+from verification.slopes.step import SEEDS, best_steps
+
+_POPULATION = 80
+_SHARES = np.array([1, 0.6, 0.3, 0.1])
+_DIFFERENCE = 1e-5
+_PENALTY = 30.0
+
+
+class CoefficientSearch:
+    """It keeps its best points, so that a search with more patients starts where the last ended."""
+
+    def __init__(self, demands: Demands, patients: Patients, *, feedback: bool) -> None:
+        self._demands, self._nominal = demands, patients.nominal
+        free = [demands.intervals.free, demands.doses.free]
+        self._free = np.array(free + [law and feedback for law in free])
+        limits = np.log([demands.intervals.limits, demands.doses.limits])
+        # A law may be saturated at the nominal cycle, and act only for other patients.
+        self._box = np.vstack(
+            [limits + np.outer(self._free[2:], [-1, 1]), np.outer(self._free[2:], [-8, 8])]
+        )
+        self._rng, self._points = np.random.default_rng(0), np.empty((0, 4))
+
+    def best(self, patients: Patients, goal: Goal) -> Affine:
+        """Return the best rule found, which need not meet the goal."""
+        again = len(self._points) > 0
+        points = np.vstack([self._points, self._random(100 if again else 1200)])
+        generations = (6 if again else 30) if self._free[2:].any() else 4
+        points = self._evolve(points, patients, goal, generations)
+        spread = points[np.array([0, 3, 10, 25, 50])[:SEEDS]]
+        best = self._descend(spread, patients, goal, _PENALTY)
+        if self._rows(best[:1], patients, goal)[1].max() > 1e-4:
+            best = self._descend(best, patients, goal, 30 * _PENALTY)
+        self._points = np.vstack([best, points])
+        return self._with_few_digits(best[0], patients, goal)
+
+    def _anchor(self, points: Array) -> tuple[Array, Array]:
+        """Return the reading on the nominal cycle, and the coefficients."""
+        demands, nominal = self._demands, self._nominal
+        wait = np.clip(np.exp(points[:, 0]), *demands.intervals.limits)
+        dose = np.clip(np.exp(points[:, 1]), *demands.doses.limits)
+        state = dose * nominal.steady(wait)
+        z = output(state)
+        below, reading, above = (nominal.read(z * share)[0, 0] for share in (0.95, 1, 1.05))
+        effects = output(nominal.poles * state) * wait, output(nominal.left_of_a_dose(wait)) * dose
+        per_share = np.maximum(np.abs(np.vstack(effects)[:, 0] / z[0]), 0.02) * (above - below) * 10
+        slopes = np.nan_to_num(points[:, 2:].T * [wait, dose] / per_share, posinf=0, neginf=0)
+        values = np.where(self._free[2:, None], np.exp(points[:, :2].T), [wait, dose])
+        offsets = values - slopes * np.nan_to_num(reading)
+        return reading, np.array([offsets[0], slopes[0], offsets[1], slopes[1]])
+
+    def _rules(self, coefficients: Array) -> Affine:
+        return Affine(coefficients, self._demands.doses.limits, self._demands.intervals.limits)
+
+    def _rows(self, points: Array, patients: Patients, goal: Goal) -> tuple[Array, Array]:
+        """Return the costs and the excesses, with a row for each point."""
+        outcome = self._rules(self._anchor(points)[1]).outcome(patients, goal)
+        costs, excesses = (rows.reshape(-1, len(points)).T for rows in goal.rows(outcome))
+        return costs, excesses
+
+    def _merit(self, points: Array, patients: Patients, goal: Goal, penalty: float) -> Array:
+        costs, excesses = self._rows(points, patients, goal)
+        steepness = _gentleness(goal) * np.hypot(*points[:, 2:].T)
+        return np.asarray(costs.max(1) + steepness + penalty * np.maximum(excesses.max(1), 0))
+
+    def _random(self, count: int) -> Array:
+        """Return cycles that lie near the window, with slopes that leave them stable."""
+        rng, demands = self._rng, self._demands
+        wait = np.exp(rng.uniform(*np.log(demands.intervals.limits), count))
+        level = np.exp(rng.uniform(*np.log(demands.levels), count))
+        dose = level / np.maximum(np.abs(output(self._nominal.steady(wait))[0, 0]), 1e-300)
+        dose = np.where(rng.random(count) < 0.8, dose, np.exp(rng.uniform(*self._box[1], count)))
+        pull = rng.uniform(-0.1, 1.8, count)
+        by_dose = rng.laplace(0, 0.7, count) * (rng.random(count) < 0.75)
+        slopes = [pull + by_dose * self._free[3], by_dose if self._free[2] else -pull]
+        slopes = np.multiply(slopes, rng.random(count) < 0.95)
+        wait *= np.exp(rng.normal(0, 0.1, count))
+        return np.asarray(
+            np.clip(np.transpose([np.log(wait), np.log(dose), *slopes]), *self._box.T)
+        )
+
+    def _evolve(self, points: Array, patients: Patients, goal: Goal, generations: int) -> Array:
+        """Return the population after differential evolution, best first."""
+        merits = self._merit(points, patients, goal, _PENALTY / 3)
+        best = np.argsort(merits)[:_POPULATION]
+        points, merits, rng = points[best], merits[best], self._rng
+        for _ in range(generations):
+            leaders = points[rng.choice(np.argsort(merits)[: _POPULATION // 4], _POPULATION)]
+            moves = leaders - points + rng.permutation(points) - rng.permutation(points)
+            moves *= rng.uniform(0.3, 0.9, (_POPULATION, 1)) * self._movable(points, 0.2)
+            trials = np.clip(points + moves, *self._box.T)
+            found = self._merit(trials, patients, goal, _PENALTY / 3)
+            better = found < merits
+            points[better], merits[better] = trials[better], found[better]
+        return np.asarray(points[np.argsort(merits)])
+
+    def _movable(self, points: Array, chance: float) -> Array:
+        """A constant dose that is rounded moves in jumps, so it mostly stays as it is."""
+        movable = np.tile(self._free, (len(points), 1)).astype(float)
+        if self._demands.execution.dose_step:
+            constant = (points[:, 3] == 0) & (self._rng.random(len(points)) >= chance)
+            movable[constant, 1::2] *= [chance > 0, 0]
+        return movable
+
+    def _descend(self, points: Array, patients: Patients, goal: Goal, penalty: float) -> Array:
+        """Take convex steps in a trust region from each point, and return them best first."""
+        points, merits = points.copy(), self._merit(points, patients, goal, penalty)
+        radii, each = np.full(len(points), 0.1), np.arange(len(points))
+        for _ in range(20 if self._free.any() else 0):
+            sizes = radii[:, None] * self._movable(points, 0) * [1, 1, 3, 3]
+            frames = sizes[:, :, None] * np.eye(4)
+            stencil = points[:, None] + _DIFFERENCE * np.pad(frames / radii[:, None, None], _AT_0)
+            costs, excesses = (
+                rows.reshape(len(points), 5, -1)
+                for rows in self._rows(stencil.reshape(-1, 4), patients, goal)
+            )
+            for rows in (costs, excesses):
+                rows[:, 1:] = (rows[:, 1:] - rows[:, :1]) * radii[:, None, None] / _DIFFERENCE
+            affine = np.hstack([points[:, None], frames])
+            walls = np.concatenate([affine, -affine], axis=2)
+            walls[:, 0] -= np.concatenate([self._box[:, 1], -self._box[:, 0]])
+            slopes = _gentleness(goal) * affine[:, :, 2:]
+            if (steps := best_steps(costs, penalty * excesses, walls, slopes)) is None:
+                break
+            trials = np.clip(points + _SHARES[:, None, None] * steps * sizes, *self._box.T)
+            found = self._merit(trials.reshape(-1, 4), patients, goal, penalty)
+            pick = found.reshape(len(_SHARES), -1).argmin(axis=0), each
+            gains = merits - found.reshape(len(_SHARES), -1)[pick]
+            points[gains > 0], merits = trials[pick][gains > 0], merits - np.maximum(gains, 0)
+            radii = np.minimum(radii * np.where(gains > 0, 1.6 * _SHARES[pick[0]], 0.1), 0.3)
+            settled = (radii < 1e-4) | ((gains >= 0) & (gains < 2e-5))
+            if (settled | (merits - 10 * np.abs(gains) > merits.min())).all():
+                break
+            radii = np.maximum(radii, 1e-6)
+        return points[np.argsort(merits)]
+
+    def _with_few_digits(self, point: Array, patients: Patients, goal: Goal) -> Affine:
+        """Round as far as costs next to nothing, and uses no more than a third of the margin."""
+        ((reading,), exact), looser = (
+            self._anchor(point[None]),
+            replace(goal, margin=goal.margin / 1.5),
+        )
+        costs, excesses = (
+            rows.max() for rows in goal.rows(self._rules(exact).outcome(patients, goal))
+        )
+        allowed = costs + np.clip(3 * goal.margin, 1e-3, 6e-3) / (
+            1 + 2 * (goal.demands.objective != "fewest_doses")
+        )
+        step = self._demands.execution.dose_step
+        if step and not exact[3, 0]:
+            exact[2] = np.clip(np.round(exact[2] / step) * step, *self._demands.doses.limits)
+        for digits in range(2, 10):
+            laws = [
+                _short_lines(*exact[2 * i : 2 * i + 2, 0], reading, allowed_law.limits, digits)
+                for i, allowed_law in enumerate((self._demands.intervals, self._demands.doses))
+            ]
+            trials = np.transpose([(*wait, *dose) for wait, dose in product(*laws)])
+            outcome = self._rules(trials).outcome(patients, looser)
+            found, over = (rows.max(axis=(0, 1)) for rows in looser.rows(outcome))
+            good = (found <= allowed) & (over <= (0 if excesses < 2e-4 else excesses + 2e-3))
+            if good.any():
+                found += 2e-3 * np.count_nonzero(trials[[1, 3]], axis=0)
+                return self._rules(trials[:, [np.where(good, found, np.inf).argmin()]])
+        return self._rules(exact)
+
+
+_AT_0 = ((0, 0), (1, 0), (0, 0))
+
+
+def _gentleness(goal: Goal) -> float:
+    """The price of steep slopes, which are slow to prove and pass on the errors of readings."""
+    return 0.008 if goal.demands.objective == "fewest_doses" else 0.003
+
+
+def _short_lines(
+    offset: float, slope: float, reading: float, limits: tuple[float, float], digits: int
+) -> list[tuple[float, float]]:
+    """Return lines of few digits that have nearly the same value at the reading."""
+    value = offset + slope * reading if slope else offset
+    lines = {(float(np.clip(near, *limits)), 0.0) for near in _short(value, digits)}
+    for short in _short(slope, min(digits, max(digits - 1, 2))) if slope else ():
+        lines |= {(near, short) for near in _short(value - short * reading, digits)}
+    return sorted(lines)
+
+
+def _short(value: float, digits: int) -> set[float]:
+    """Return the numbers of this many digits that lie next to the value."""
+    unit = 10.0 ** (np.floor(np.log10(abs(value) or 1.0)) + 1 - digits)
+    return {float(f"{value + turn * unit:.{digits}g}") for turn in (-1, 0, 1)}

@@ -1,0 +1,170 @@
+"""What a rule must do, what it may use, and how well a rule does it in floats."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from impulsive_ctrl._window.patients import Patients, Step, output
+from verification.claims import DoseCap, Safety, Settles, Within
+from verification.intervals.enclosure import range_over_box
+from verification.problem import Array, Execution, Problem, Start
+
+OBJECTIVES = ("fewest_doses", "widest_margin")
+
+
+class Allowed(NamedTuple):
+    """The doses or the intervals that a rule may use: a range, or the values of a list."""
+
+    limits: tuple[float, float]
+    listed: tuple[float, ...] | None = None
+
+    @property
+    def free(self) -> bool:
+        return self.limits[0] < self.limits[1]
+
+
+class End(NamedTuple):
+    """One finite end of a claim's range. `sign` is -1 for the lower end and 1 for the upper."""
+
+    claim: Within
+    sign: int
+
+    @property
+    def bound(self) -> float:
+        return self.claim.bounds[self.sign > 0]
+
+    @property
+    def scale(self) -> float:
+        """Margins are shares of this: the width of the range, or the size of its only end."""
+        width = self.claim.bounds[1] - self.claim.bounds[0]
+        return width if math.isfinite(width) else abs(self.bound) or 1.0
+
+
+@dataclass(frozen=True)
+class Demands:
+    claims: tuple[Safety, ...]
+    execution: Execution
+    start: Start | None
+    doses: Allowed
+    intervals: Allowed
+    objective: str
+    local_rate: float
+
+    @property
+    def tabular(self) -> bool:
+        return self.doses.listed is not None or self.intervals.listed is not None
+
+    @property
+    def feedback(self) -> bool:
+        """Whether feedback may be used. With no memory, it never stops adjusting some patient."""
+        return Settles() not in self.claims
+
+    def shortest_wait(self, problem: Problem) -> float:
+        """Return the shortest interval by whose end every patient's dose is surely complete."""
+        times = (
+            range_over_box(time)[1] for time in (problem.plant.lag, problem.plant.infusion_time)
+        )
+        return sum(times) + self.execution.timing_error
+
+    @cached_property
+    def ends(self) -> list[End]:
+        ends = [End(c, sign) for c in self.claims if isinstance(c, Within) for sign in (-1, 1)]
+        return [end for end in ends if math.isfinite(end.bound)]
+
+    @cached_property
+    def cap(self) -> DoseCap | None:
+        return next((claim for claim in self.claims if isinstance(claim, DoseCap)), None)
+
+    @cached_property
+    def levels(self) -> tuple[float, float]:
+        """The range in which pre-dose outputs are worth trying."""
+        sizes = [abs(end.bound) for end in self.ends if end.bound] or [1.0]
+        lows = [e.bound for e in self.ends if e.sign < 0 and e.claim.of in ("output", "pre_dose")]
+        top = min(
+            (e.bound for e in self.ends if e.sign > 0 and e.bound > 0), default=4 * max(sizes)
+        )
+        bottom = max(lows, default=0.0)
+        return bottom if 0 < bottom < top else min(top, *sizes) / 30, top
+
+    def overshoots(self, patients: Patients, steps: Sequence[Step]) -> Array:
+        """Return by what share each end is passed, indexed ``[end, orbit, patient, rule]``."""
+        kinds = {end.claim.of for end in self.ends}
+        worst = np.array(-np.inf)
+        for step in steps:
+            figures = {"pre_dose": (output(step.following),) * 2}
+            if kinds & {"output", "peak"}:
+                lowest, highest = figures["output"] = patients.extremes(step)
+                figures["peak"] = highest, highest
+            if "mean" in kinds:
+                figures["mean"] = (patients.mean(step),) * 2
+            passed = [
+                end.sign * (figures[end.claim.of][end.sign > 0] - end.bound) / end.scale
+                for end in self.ends
+            ]
+            worst = np.maximum(worst, passed)
+        return np.asarray(worst)
+
+    def over_the_cap(self, steps: Sequence[Step], *, periodic: bool) -> Array:
+        """Return by what share the dose cap is passed, indexed ``[orbit, patient, rule]``.
+
+        From each dose, some run of doses must fill the window without passing the amount. That
+        form is continuous in the waits. Steps that are not periodic go on like the last one.
+        """
+        shape = output(steps[-1].following).shape
+        if self.cap is None:
+            return np.full(shape, -1.0)
+        doses, waits = (np.array([np.broadcast_to(s[i], shape) for s in steps]) for i in (1, 2))
+        total, span, best = np.zeros_like(doses), np.zeros_like(doses), np.full(doses.shape, np.inf)
+        for count in range(2000):
+            later = np.arange(len(steps)) + count
+            later = later % len(steps) if periodic else np.minimum(later, len(steps) - 1)
+            total, span = total + doses[later], span + waits[later]
+            over, short = total / self.cap.amount - 1, 1 - span / self.cap.window
+            best = np.minimum(best, np.maximum(over, short))
+            if not (over < short).any():
+                break
+        return np.asarray(best.max(axis=0))
+
+
+class Outcome(NamedTuple):
+    """How each rule does. The first two are indexed ``[row, patient, rule]``."""
+
+    overshoots: Array
+    """A row for each of `Demands.ends`; below 0 there is a margin."""
+    excesses: Array
+    """Rows that must not be above 0, such as a multiplier less its ceiling."""
+    period: Array
+    """The nominal patient's mean wait in the long run."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The demands, with the room that is left for the prover."""
+
+    demands: Demands
+    margin: float
+    """The share of each range to stay clear of. At minus infinity the ranges are only a wish."""
+    caution: int = 0
+    """How far to keep from slopes that make the loop swing."""
+
+    def rows(self, outcome: Outcome) -> tuple[Array, Array]:
+        """Return the costs and the excesses, each ``[row, patient, rule]``. The largest counts.
+
+        The objective that was not chosen breaks ties.
+        """
+        by_margin, by_period = (0.1, 1.0) if self.demands.objective == OBJECTIVES[0] else (1, 0.004)
+        period = np.log(outcome.period / self.demands.intervals.limits[1])
+        costs = by_margin * outcome.overshoots - by_period * period
+        short = outcome.overshoots + self.margins[:, None, None]
+        excesses = np.concatenate([np.maximum(short, -1), outcome.excesses])
+        return np.nan_to_num(costs, nan=1e6), np.nan_to_num(excesses, nan=1e6, posinf=1e6)
+
+    @cached_property
+    def margins(self) -> Array:
+        """An end near 0 needs little room, because proofs of small numbers are tight."""
+        shares = [min(1, max(abs(end.bound) / end.scale, 1e-9)) for end in self.demands.ends]
+        return self.margin * np.array(shares)

@@ -1,0 +1,92 @@
+"""Many rules at work on many patients, in floats."""
+
+from abc import ABC, abstractmethod
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from impulsive_ctrl._model.controller import PulseModulator
+from impulsive_ctrl._window.demands import Demands, Goal, Outcome
+from impulsive_ctrl._window.patients import Modes, Patients, Step, output
+from verification.problem import Array, Execution
+
+_FROM_START = 16
+
+
+class Errors(NamedTuple):
+    """Errors as shares of their bounds. A positive `push` raises the dose and cuts the wait."""
+
+    misreading: Array | float = 0.0
+    push: Array | float = 0.0
+
+
+def extreme_errors(execution: Execution, orbits: int = 1) -> Errors:
+    """Return each pair of extreme errors that can occur, for each of a number of orbits."""
+    misreads = execution.measurement_error or execution.relative_error
+    slips = execution.timing_error or execution.dose_step
+    pairs = np.array([*product(*[(-1.0, 1.0) if kind else (0.0,) for kind in (misreads, slips)])])
+    return Errors(*np.repeat(pairs, orbits, axis=0).T[:, :, None, None])
+
+
+class Rules(ABC):
+    """A batch of rules of one kind, along the last axis of every array."""
+
+    @abstractmethod
+    def laws(self, readings: Array) -> tuple[Array, Array]:
+        """Return the dose and the wait."""
+
+    @abstractmethod
+    def rounded(self, doses: Array, step: float, push: Array | float) -> Array:
+        """Return the doses as they are given, in multiples of a step."""
+
+    @abstractmethod
+    def outcome(self, patients: Patients, goal: Goal) -> Outcome:
+        """Return how each rule does. The first patient is the nominal one."""
+
+    @abstractmethod
+    def controller(self) -> PulseModulator:
+        """Return the first rule."""
+
+    def decide(
+        self, patients: Patients, outputs: Array, execution: Execution, errors: Errors
+    ) -> tuple[Array, Array]:
+        """Return the dose and the wait, as they are carried out."""
+        doses, waits = self.laws(misread(patients.read(outputs), execution, errors))
+        if execution.dose_step:
+            doses = self.rounded(doses, execution.dose_step, errors.push)
+        return doses, waits - errors.push * execution.timing_error
+
+    def run(
+        self, patients: Patients, state: Modes, count: int, execution: Execution, errors: Errors
+    ) -> list[Step]:
+        """Return a number of steps under constant errors."""
+        steps = []
+        for _ in range(count):
+            given = self.decide(patients, output(state), execution, errors)
+            steps.append(patients.step(state, *given))
+            state = steps[-1].following
+        return steps
+
+    def from_start(self, patients: Patients, demands: Demands, trough: Array) -> list[Step]:
+        """Return the first steps of treatment. `trough` is the level that may start the feedback."""
+        assert demands.start
+        execution, errors = demands.execution, extreme_errors(demands.execution)
+        state, dose = patients.in_modes(demands.start.state), np.array(demands.start.loading_dose)
+        steps = []
+        if dose or demands.start.trough:
+            loaded = output(patients.step(state, dose, patients.complete).following)
+            _, wait = self.decide(patients, loaded, execution, errors)
+            if demands.start.trough:
+                fall = np.log(np.maximum(loaded / trough, 1)) / -patients.poles[0].real
+                wait = np.minimum(patients.complete + fall, demands.intervals.limits[1]) + 0 * wait
+            steps = [patients.step(state, dose, np.maximum(wait, 1e-9 * patients.longest))]
+            state = steps[0].following
+        return steps + self.run(patients, state, _FROM_START, execution, errors)
+
+
+def misread(readings: Array, execution: Execution, errors: Errors) -> Array:
+    if not (execution.measurement_error or execution.relative_error):
+        return readings
+    size = execution.measurement_error + execution.relative_error * np.abs(readings)
+    return np.asarray(readings + errors.misreading * size)

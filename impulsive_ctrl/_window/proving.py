@@ -1,0 +1,159 @@
+"""Propose a rule in floats, prove it in intervals, and learn from each failure.
+
+The search sees a few patients. Each proposal is tried on a crowd of several hundred, and the worst
+of those join the few. So does the patient of a counterexample. A proof that fails with no such
+patient to show makes the next proposal leave a wider margin, or keep to gentler slopes.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from impulsive_ctrl._design.main_cycle import trough_rule
+from impulsive_ctrl._model.access import problem_of
+from impulsive_ctrl._model.controller import PulseModulator
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._window.affine import CAUTIONS
+from impulsive_ctrl._window.coefficients import CoefficientSearch
+from impulsive_ctrl._window.demands import Demands, Goal, Outcome
+from impulsive_ctrl._window.orbits import Rules
+from impulsive_ctrl._window.patients import Patients, box_sample, telling
+from impulsive_ctrl._window.rows import TableSearch
+from impulsive_ctrl._window.tables import Tables
+from verification.certificates.certificate import Certificate
+from verification.certificates.prove import certify
+from verification.certificates.request import Request
+from verification.problem import Array, Problem
+
+_CROWD = 400
+_MOST_CUTS = 8
+_MOST_PROOFS = 5
+
+
+class Proposal(NamedTuple):
+    """One rule, and how it does on the crowd."""
+
+    rule: Rules
+    outcome: Outcome
+
+    @property
+    def works(self) -> bool:
+        return bool(self.outcome.overshoots.max() <= 0 and self.outcome.excesses.max() <= 1e-12)
+
+
+class Proved(NamedTuple):
+    loop: ImpulsiveLoop
+    certificate: Certificate
+    period: float
+    """The nominal patient's mean wait in the long run."""
+    proposal: Proposal
+
+
+class Prover:
+    """Certifies controllers for one plant, each at most once. `report` is told of each stage."""
+
+    def __init__(
+        self, plant: ImpulsivePlant, n_jobs: int | None, report: Callable[[str], None]
+    ) -> None:
+        self.plant, self.report, self._n_jobs = plant, report, n_jobs
+        self.problem: Problem = problem_of(ImpulsiveLoop(plant, PulseModulator(1.0, 1.0)))
+        self._known: dict[tuple[str, Request], Certificate] = {}
+
+    def __call__(self, loop: ImpulsiveLoop, demands: Demands) -> Certificate:
+        start = demands.start
+        if start and start.trough:
+            start = replace(start, trough=trough_rule(loop))
+        request = Request("auto", demands.claims, demands.execution, start, n_jobs=self._n_jobs)
+        if (key := (repr(loop.controller), request)) not in self._known:
+            self.report("proving a rule")
+            self._known[key] = certify(problem_of(loop), request)
+        return self._known[key]
+
+
+class Search:
+    """The search for one kind of rule, over the box shrunk to a `share` of its size."""
+
+    def __init__(
+        self, prover: Prover, demands: Demands, *, feedback: bool, share: float = 1
+    ) -> None:
+        self._prover, self._demands, problem = prover, demands, prover.problem
+        limits = demands.intervals.limits
+        longest = limits[1] + demands.execution.timing_error
+        self.crowd = Patients(problem, box_sample(problem, _CROWD, share), longest)
+        self._sample = telling(self.crowd, np.geomspace(*limits, 3))
+        kind = TableSearch if demands.tabular else CoefficientSearch
+        self._search = kind(demands, self._sample, feedback=feedback)
+        self._what = "searching for " + ("a rule" if feedback else "a fixed schedule")
+        self.margin = 0.002 if problem.parameters else 0.0002
+        if problem.parameters and problem.order > 1:
+            self.margin = 0.006
+        if not demands.execution.exact or (demands.tabular and feedback):
+            self.margin = 2 * max(self.margin, 0.003)
+        self.failure: Certificate | None = None
+        """The last certificate that did not prove its claims."""
+
+    def propose(self, goal: Goal | None = None) -> Proposal:
+        """Return the best rule in floats, which need not work."""
+        self._prover.report(self._what)
+        goal = goal or Goal(self._demands, self.margin)
+        looser = replace(goal, margin=goal.margin / 2)
+        for _ in range(_MOST_CUTS):
+            rule = self._search.best(self._sample, goal)
+            proposal = Proposal(rule, rule.outcome(self.crowd, goal))
+            seen = [rows.max() for rows in looser.rows(rule.outcome(self._sample, goal))]
+            if seen[1] > max(goal.margin, 0) + 1e-3:
+                break
+            costs, excesses = (rows[..., 0] for rows in looser.rows(proposal.outcome))
+            worse = [row.argmax() for row in excesses if row.max() > max(seen[1], 0) + 1e-9]
+            worse += [row.argmax() for row in costs if row.max() > seen[0] + 3e-3]
+            if not self._add(self.crowd.values[worse]):
+                break
+        return proposal
+
+    def prove(self) -> Proved | None:
+        """Return the best rule that could be proved."""
+        goal = Goal(self._demands, self.margin)
+        for _ in range(_MOST_PROOFS):
+            if not (proposal := self.propose(goal)).works:
+                return None
+            if found := self.certified(proposal, self._demands):
+                return found
+            assert self.failure is not None
+            if not self._learns_from(self.failure, proposal, goal):
+                if self.failure.claims[0]:
+                    slack = -float(proposal.outcome.overshoots.max())
+                    goal = replace(goal, margin=max(3 * goal.margin, 1.5 * slack))
+                elif goal.caution + 1 < CAUTIONS:
+                    goal = replace(goal, caution=goal.caution + 1)
+                else:
+                    break
+        return None
+
+    def certified(self, proposal: Proposal, demands: Demands) -> Proved | None:
+        loop = ImpulsiveLoop(self._prover.plant, proposal.rule.controller())
+        if not (certificate := self._prover(loop, demands)):
+            self.failure = certificate
+            return None
+        period = proposal.outcome.period
+        if isinstance(proposal.rule, Tables):
+            period = proposal.rule.period(self.crowd, demands)
+        return Proved(loop, certificate, float(period[0]), proposal)
+
+    def _learns_from(self, certificate: Certificate, proposal: Proposal, goal: Goal) -> bool:
+        """Add the patient of a counterexample, and return whether floats now see the fault."""
+        parameters = self._prover.problem.parameters
+        if not (certificate.witness and parameters):
+            return False
+        patient = np.array([[certificate.witness.patient[p.name] for p in parameters]])
+        self.crowd = self.crowd.having(np.vstack([self.crowd.values, patient]))
+        outcome = proposal.rule.outcome(self.crowd, goal)
+        return self._add(patient) and not Proposal(proposal.rule, outcome).works
+
+    def _add(self, patients: Array) -> bool:
+        known = {*map(tuple, self._sample.values.tolist())}
+        if new := sorted({*map(tuple, patients.tolist())} - known):
+            self._sample = self._sample.having(np.vstack([self._sample.values, new]))
+        return bool(new)

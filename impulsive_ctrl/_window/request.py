@@ -1,0 +1,64 @@
+"""From a user's arguments to the doses and intervals that a rule may use."""
+
+from typing import Any
+
+from impulsive_ctrl._design.request import positive_limits
+from impulsive_ctrl._model import validate
+from impulsive_ctrl._window.demands import Allowed, Demands
+from verification.errors import InputError
+from verification.problem import Problem
+from verification.units import amount, rounded
+
+_MOST_LISTED = 200
+
+
+def allowed(role: str, limits: Any, listed: Any) -> Allowed:
+    """Return the doses or the intervals, from the argument ``<role>_limits`` or ``<role>s``."""
+    if (limits is None) == (listed is None):
+        raise InputError(
+            f"Give either {role}_limits=(low, high), for a rule that may use any {role} in that "
+            f"range, or {role}s=[...], for a table that uses only those"
+            + (", but not both." if listed is not None else ".")
+        )
+    if listed is None:
+        return Allowed(positive_limits(limits, f"{role}_limits"))
+    values = sorted(
+        {*validate.flat(sorted(listed) if isinstance(listed, set | range) else listed, f"{role}s")}
+    )
+    if not values or values[-1] <= 0 or values[0] < 0 or (values[0] == 0 and role != "dose"):
+        held = " A dose of 0, beside the others, is a held dose." * (role == "dose")
+        raise InputError(f"{role}s must be a list of positive numbers, not {listed!r}.{held}")
+    if len(values) > _MOST_LISTED:
+        raise InputError(
+            f"{role}s has {len(values)} values, and a table can choose among {_MOST_LISTED}. List "
+            f"fewer, or give {role}_limits."
+        )
+    return Allowed((values[0], values[-1]), tuple(values))
+
+
+def require_usable(demands: Demands, problem: Problem) -> None:
+    """Refuse a request with nothing to aim at, or with limits that no proof can take."""
+    if not demands.ends:
+        raise InputError(
+            "design_window needs a range to keep. Give within=(low, high), or one of "
+            "pre_dose_within, peak_within and mean_within, with at least one finite end."
+        )
+    needed, shortest = demands.shortest_wait(problem), demands.intervals.limits[0]
+    if shortest < needed * (1 - 1e-15) or shortest <= demands.execution.timing_error:
+        name, unit = (
+            "intervals" if demands.intervals.listed else "interval_limits",
+            problem.units.time,
+        )
+        causes = ["the lag and the infusion"] * (not problem.plant.instant)
+        causes += ["the timing error"] * bool(demands.execution.timing_error)
+        raise InputError(
+            f"Each dose must be complete by the next reading, and {' and '.join(causes)} can take "
+            f"{amount(rounded(needed, up=True), unit)}, but {name} starts at "
+            f"{amount(shortest, unit)}. Allow only longer intervals."
+        )
+    step, smallest = demands.execution.dose_step, demands.doses.limits[0]
+    if not demands.tabular and smallest <= step / 2:
+        raise InputError(
+            f"dose_limits starts at {smallest:g}, which dose_step={step:g} may round to 0. Start "
+            f"it at {step:g}, or give doses=[0, {step:g}, ...] for a table that can hold a dose."
+        )

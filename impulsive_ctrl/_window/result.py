@@ -1,0 +1,181 @@
+"""What `design_window` returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import control as ct
+
+from impulsive_ctrl._design import display
+from impulsive_ctrl._model.access import units_of
+from impulsive_ctrl._model.bands import Bands
+from impulsive_ctrl._model.controller import PulseModulator
+from impulsive_ctrl._model.curves import SaturatedAffine
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.plant import ImpulsivePlant
+from verification.certificates.certificate import Certificate
+from verification.claims import Safety, Within
+from verification.units import amount, span, stated
+
+_OBJECTIVES = {
+    "fewest_doses": "the longest mean wait for the nominal patient",
+    "widest_margin": "the widest margin from the ends of the window",
+}
+
+
+class FixedSchedule(ImpulsiveLoop):
+    """A loop that gives the same dose at the same interval, whatever the reading."""
+
+    def __init__(
+        self, plant: ImpulsivePlant, dose: float, interval: float, certificate: Certificate
+    ) -> None:
+        super().__init__(plant, PulseModulator(dose, interval))
+        self._dose, self._interval, self._certificate = dose, interval, certificate
+
+    @property
+    def dose(self) -> float:
+        """The size of every dose."""
+        return self._dose
+
+    @property
+    def interval(self) -> float:
+        """The wait after every dose."""
+        return self._interval
+
+    @property
+    def certificate(self) -> Certificate:
+        """The proof that it keeps the claims."""
+        return self._certificate
+
+    def __str__(self) -> str:
+        units = units_of(self.plant)
+        return f"{stated(self.dose, units.dose)} every {stated(self.interval, units.time)}"
+
+    def __repr__(self) -> str:
+        return f"<FixedSchedule: {self}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WindowDesign:
+    """The rule that `design_window` chose, with its proof and the best schedule with no feedback.
+
+    Attributes
+    ----------
+    design : ImpulsiveLoop
+        The plant under the rule. Its laws are `SaturatedAffine`, or `Bands` if lists were given.
+    certificate : Certificate
+        The proof that it keeps every claim, for every patient. Its verdict is always proved.
+    fixed_schedule : FixedSchedule or None
+        The best loop with no feedback that is proved to keep the same claims, if one was found.
+        It has a ``dose``, an ``interval`` and a ``certificate``.
+    period : float
+        The nominal patient's mean wait in the long run, in floating point and with no errors.
+    objective : str
+        What was optimised.
+
+    Examples
+    --------
+    >>> plant = ic.compartment_plant(volume=42, rate=0.28)
+    >>> found = ic.design_window(plant, (10, 20), doses=[200, 400], intervals=[1, 2, 4])
+    >>> found.period, found.fixed_schedule
+    (1.0, <FixedSchedule: 200 every 1>)
+    """
+
+    design: ImpulsiveLoop
+    certificate: Certificate
+    fixed_schedule: FixedSchedule | None
+    period: float
+    objective: str
+    _claims: tuple[Safety, ...] = field(repr=False)
+
+    def plot(self, *, ax: Any = None, title: str | None = None) -> ct.ControlPlot:
+        """Plot the proved long-run band of the rule and of the fixed schedule against the window.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw.
+        title : str, optional
+            The title.
+
+        Returns
+        -------
+        ControlPlot
+            It has a line for each band.
+        """
+        from impulsive_ctrl._plots.window import plot_window
+
+        fixed, units = self.fixed_schedule, units_of(self.design.plant)
+        rules = {
+            f"the rule: a mean wait of {amount(self.period, units.time, 4)}": self.certificate,
+            f"no feedback: {fixed or 'no schedule was found'}": fixed.certificate
+            if fixed
+            else None,
+        }
+        ranges = [claim for claim in self._claims if isinstance(claim, Within)]
+        return plot_window(rules, ranges, units, ax, title)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        plant, units = self.design.plant, units_of(self.design.plant)
+        whom = "every patient and every start" if plant.parameters else "every start"
+        band = span(self.certificate.ultimate_bounds, units.output, 4)
+        claims = [claim.statement for claim in self.certificate.claims[1:]]
+        claims.append(f"This holds for {whom}. The output ends within {band}.")
+        who = "The nominal patient waits" if plant.parameters else "The wait is"
+        return [
+            ("aim", _OBJECTIVES[self.objective]),
+            *self._rule(),
+            *[("" if row else "proved", claim) for row, claim in enumerate(claims)],
+            ("long run", f"{who} {amount(self.period, units.time, 4)} on average."),
+            ("no feedback", self._comparison()),
+        ]
+
+    def _rule(self) -> list[tuple[str, str]]:
+        laws, units = self.design.controller, units_of(self.design.plant)
+        assert isinstance(laws, PulseModulator)
+        dose, wait = laws.dose, laws.interval
+        if isinstance(dose, SaturatedAffine) and isinstance(wait, SaturatedAffine):
+            rows = display.law_rows(laws, units, 15)
+            return rows + [("", "where y is the reading just before the dose")] * bool(
+                dose.slope or wait.slope
+            )
+        if not (isinstance(dose, Bands) and isinstance(wait, Bands)):
+            return [
+                (
+                    "rule",
+                    f"always give {stated(dose(0), units.dose)} and wait {stated(wait(0), units.time)}",
+                )
+            ]
+        unit = units.measurement or (
+            units.output if repr(self.design.plant.measurement) == "identity" else ""
+        )
+        bands = [
+            f"below {stated(dose.edges[0], unit)}:",
+            *[f"from {stated(e, unit)}:" for e in dose.edges],
+        ]
+        width, rows = max(map(len, bands)), []
+        for band, size, time in zip(bands, dose.values, wait.values, strict=True):
+            action = f"give {stated(size, units.dose)}" if size else "hold the dose"
+            rows.append(
+                (
+                    "" if rows else "reading",
+                    f"{band:<{width}} {action} and wait {stated(time, units.time)}",
+                )
+            )
+        return rows
+
+    def _comparison(self) -> str:
+        if (fixed := self.fixed_schedule) is None:
+            return "No fixed schedule was found that could be proved to keep these claims."
+        words = f"The best fixed schedule found is {fixed}"
+        if self.objective == "widest_margin":
+            band = span(fixed.certificate.ultimate_bounds, units_of(fixed.plant).output, 4)
+            return f"{words}. Its output ends within {band}."
+        if (gain := self.period / fixed.interval - 1) < 0.005:
+            return f"{words}, so feedback saves no doses here."
+        return f"{words}, so feedback makes the wait {gain:.0%} longer."
+
+    def __repr__(self) -> str:
+        return display.text_rows("WindowDesign", self._rows())
+
+    def _repr_html_(self) -> str:
+        return display.html_rows("Window design", self._rows())

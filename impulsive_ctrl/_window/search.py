@@ -1,0 +1,166 @@
+"""From a window and a box of patients to the best rule that can be proved."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from impulsive_ctrl._design.slope_request import OpenBounds, rate_bound
+from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.access import state_of
+from impulsive_ctrl._model.loop import require_plant
+from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._model.requirements import require_modulator
+from impulsive_ctrl._progress import progress_bar
+from impulsive_ctrl._window import advice
+from impulsive_ctrl._window.demands import OBJECTIVES, Demands, Goal
+from impulsive_ctrl._window.proving import Proposal, Proved, Prover, Search
+from impulsive_ctrl._window.request import allowed, require_usable
+from impulsive_ctrl._window.result import FixedSchedule, WindowDesign
+from verification.claims import DoseCap, Settles, Within
+from verification.problem import Execution, Start
+
+
+def design_window(
+    plant: ImpulsivePlant,
+    within: OpenBounds | None = None,
+    *,
+    dose_limits: tuple[float, float] | None = None,
+    interval_limits: tuple[float, float] | None = None,
+    doses: Sequence[float] | None = None,
+    intervals: Sequence[float] | None = None,
+    objective: str = "fewest_doses",
+    local_rate: float = 0.9,
+    pre_dose_within: OpenBounds | None = None,
+    peak_within: OpenBounds | None = None,
+    mean_within: OpenBounds | None = None,
+    dose_cap: tuple[float, float] | None = None,
+    settles: bool = False,
+    measurement_error: float = 0,
+    relative_error: float = 0,
+    dose_step: float = 0,
+    timing_error: float = 0,
+    initial_state: Any = None,
+    loading_dose: float | None = None,
+    start: str | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> WindowDesign:
+    """Find the best dosing rule that is proved to keep every patient inside a window.
+
+    The certificate is a theorem. That no rule is better is not.
+
+    Parameters
+    ----------
+    plant : ImpulsivePlant
+        The plant, of any order. The rule serves every value of its `Uncertain` parameters.
+    within : (float, float), optional
+        The window in which the output must stay in the long run. None leaves an end open.
+    dose_limits, interval_limits : (float, float), optional
+        The range of each law, for a rule with the four coefficients of `design_corridor`. Equal
+        limits fix the dose or the interval.
+    doses, intervals : list of float, optional
+        In place of the limits, the values that exist, for a table of `Bands`. A dose of 0 is a
+        held dose. If only one list is given, the table takes round values from the other limits.
+    objective : {"fewest_doses", "widest_margin"}, optional
+        Make the nominal patient's long-run mean wait longest, or keep all patients furthest from
+        the ends of the ranges.
+    local_rate : float, optional
+        The largest size of a multiplier to accept for any patient, which is the share of a small
+        error that each dose leaves. It is checked in floating point, and not for a table.
+    pre_dose_within, peak_within, mean_within, dose_cap, settles : optional
+        Further claims to keep, as in `certify_design`.
+    measurement_error, relative_error, dose_step, timing_error : float, optional
+        The errors under which the claims must hold, as in `certify_design`.
+    initial_state, loading_dose, start : optional
+        As in `certify_design`. If any is given, the claims must also hold from time zero.
+    n_jobs : int, optional
+        The number of joblib workers for the proofs; -1 uses every core.
+    progress : bool, optional
+        Whether to show a progress bar. By default a terminal or notebook gets one after 2 seconds.
+
+    Returns
+    -------
+    WindowDesign
+        The loop, its certificate, and the best fixed schedule that keeps the same claims.
+
+    Raises
+    ------
+    InfeasibleError
+        If no rule was found. The message says what is in the way, and what would do. It calls the
+        request impossible only if that is proved.
+    NotProvedError
+        If rules were found in floating point, but none could be proved.
+
+    Examples
+    --------
+    >>> clearance = ic.Uncertain("CL", 11.76, (10, 13.5))
+    >>> plant = ic.compartment_plant(volume=42, clearance=clearance)
+    >>> found = ic.design_window(plant, (10, 20), dose_limits=(50, 2000), interval_limits=(0.5, 8))
+    >>> print(found.certificate.verdict, round(found.period, 1), found.fixed_schedule.interval < 2)
+    proved 2.3 True
+    """
+    ranges = dict(output=within, pre_dose=pre_dose_within, peak=peak_within, mean=mean_within)
+    claims: list[Any] = [
+        Within(validate.open_bounds(v, k), k) for k, v in ranges.items() if v is not None
+    ]
+    claims += [DoseCap(*dose_cap)] if dose_cap else []
+    claims += [Settles()] if settles else []
+    opening = None
+    if not (initial_state is None and loading_dose is None and start is None):
+        opening = Start(
+            tuple(state_of(plant, initial_state or 0, "").tolist()),
+            loading_dose or 0.0,
+            (1, 1) if start == "trough" else None,
+        )
+    demands = Demands(
+        tuple(claims),
+        Execution(measurement_error, dose_step, timing_error, relative_error),
+        opening,
+        allowed("dose", dose_limits, doses),
+        allowed("interval", interval_limits, intervals),
+        validate.choice(objective, "objective", OBJECTIVES),
+        rate_bound(local_rate, "local_rate") or 1.0,
+    )
+    with progress_bar("Designing", 4, "stage", progress) as bar, np.errstate(all="ignore"):
+
+        def report(stage: str) -> None:
+            bar.total = max(bar.total, bar.n + 1 + bool(bar.postfix)) if not bar.disable else 0
+            begun = not bar.disable and bar.postfix
+            bar.set_postfix_str(stage, refresh=False)
+            bar.update(bool(begun))
+
+        prover = Prover(require_plant(plant), n_jobs, report)
+        require_usable(demands, prover.problem)
+        found = _best(prover, demands)
+        bar.update(bar.total - bar.n)
+    return found
+
+
+def _best(prover: Prover, demands: Demands) -> WindowDesign:
+    search = Search(prover, demands, feedback=demands.feedback)
+    if error := advice.impossible(prover, search, demands):
+        raise error
+    rule = search.prove()
+    fixed = Search(prover, replace(demands, local_rate=math.inf), feedback=False).prove()
+    goal = Goal(demands, 0.0)
+    if (
+        fixed
+        and Proposal(fixed.proposal.rule, fixed.proposal.rule.outcome(search.crowd, goal)).works
+    ):
+        rule = min(filter(None, (fixed, rule)), key=lambda proved: _cost(proved, goal))
+    if rule is None:
+        raise advice.nothing_found(prover, search, demands)
+    schedule = None
+    if fixed:
+        laws = require_modulator(fixed.loop, "A fixed schedule")
+        schedule = FixedSchedule(prover.plant, laws.dose(0), laws.interval(0), fixed.certificate)
+    return WindowDesign(
+        rule.loop, rule.certificate, schedule, rule.period, demands.objective, demands.claims
+    )
+
+
+def _cost(proved: Proved, goal: Goal) -> float:
+    return float(goal.rows(proved.proposal.outcome)[0].max())

@@ -1,0 +1,134 @@
+"""How tables of bands do in floats.
+
+In the long run a patient either rests on the steady state of one row, or hunts across edges. An
+orbit starts in each row, as near to that row's steady state as its band allows. In a box of
+patients, someone who hunts across an edge is read as close to it as one likes, so the steps from
+that edge count as well, on both of its sides.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from impulsive_ctrl._model.bands import Bands
+from impulsive_ctrl._model.controller import PulseModulator
+from impulsive_ctrl._window.demands import Demands, Goal, Outcome
+from impulsive_ctrl._window.orbits import Errors, Rules, extreme_errors, misread
+from impulsive_ctrl._window.patients import Modes, Patients, Step, output
+from verification.problem import Array, Execution
+
+_SETTLING, _TAIL, _FROM_AN_EDGE = 12, 8, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Tables(Rules):
+    edges: Array
+    """Readings, with one row fewer than the doses and the waits."""
+    doses: Array
+    waits: Array
+
+    def laws(self, readings: Array) -> tuple[Array, Array]:
+        count = self.doses.shape[1]
+        entries = np.zeros(readings.shape, dtype=np.intp) + np.arange(count)
+        for edge in self.edges:
+            entries += count * (readings >= edge)
+        return self.doses.take(entries), self.waits.take(entries)
+
+    def rounded(self, doses: Array, step: float, push: Array | float) -> Array:
+        return np.asarray(np.round(doses / step + 1e-9 * push) * step)
+
+    def controller(self) -> PulseModulator:
+        rows = np.column_stack([self.doses[:, 0], self.waits[:, 0]])
+        changes = np.diff(rows, axis=0).any(axis=1)
+        if not changes.any():
+            return PulseModulator(*rows[0].tolist())
+        doses, waits = rows[np.append(True, changes)].T.tolist()
+        edges = self.edges[changes, 0].tolist()
+        return PulseModulator(Bands(edges, doses), Bands(edges, waits))
+
+    def outcome(self, patients: Patients, goal: Goal) -> Outcome:
+        demands, rows = goal.demands, len(self.doses)
+        execution, errors = demands.execution, extreme_errors(demands.execution, rows)
+        at_edges = self._outputs_at_edges(patients, demands, extreme_errors(execution))
+        starts = self._starts(patients, at_edges)
+        settling, count = (
+            (_SETTLING, _TAIL) if rows > 1 else (2 * _SETTLING * (not execution.exact), 1)
+        )
+        tail = self.run(patients, starts, settling + count, execution, errors)[settling:]
+        overshoots = demands.overshoots(patients, tail).max(axis=1)
+        cap = demands.over_the_cap(tail, periodic=True).max(axis=0)
+        if rows > 1:
+            overshoots = np.maximum(overshoots, self._hunting(patients, demands, at_edges, tail))
+        if demands.start:
+            opening = self.from_start(patients, demands, output(tail[-1].state)[:1, :1])
+            overshoots = np.maximum(overshoots, demands.overshoots(patients, opening).max(axis=1))
+            cap = np.maximum(cap, demands.over_the_cap(opening, periodic=False).max(axis=0))
+        empty = np.broadcast_to(np.where(self.doses.any(axis=0), -1.0, 1.0), cap.shape)
+        return Outcome(overshoots, np.array([cap, empty]), self.period(patients, demands, 48))
+
+    def period(self, patients: Patients, demands: Demands, count: int = 2400) -> Array:
+        """Return the nominal patient's mean wait, in the long run from the worst start."""
+        if (self.waits == self.waits[0]).all():
+            return np.asarray(self.waits[0])
+        nominal, exact = patients.nominal, Execution()
+        starts = self._starts(
+            nominal, self._outputs_at_edges(nominal, demands, extreme_errors(exact))
+        )
+        steps = self.run(nominal, starts, _SETTLING + count, exact, Errors())[_SETTLING:]
+        return np.asarray(np.mean([step.wait for step in steps], axis=0).min(axis=0)[0])
+
+    def _outputs_at_edges(self, patients: Patients, demands: Demands, errors: Errors) -> Array:
+        """Return the outputs that are read as an edge, ``[error, edge, patient, rule]``.
+
+        The first and the last edge are those of all readings, 0 and infinity in some order.
+        """
+        levels = np.geomspace(demands.levels[0] / 10, demands.levels[1] * 10, 600)
+        readings = misread(patients.read(levels)[None], demands.execution, errors)
+        edges = np.pad(self.edges, ((1, 1), (0, 0)), constant_values=(-np.inf, np.inf))
+        found = np.empty((np.size(errors.push), len(edges), len(patients), edges.shape[1]))
+        for error, patient in np.ndindex(len(found), len(patients)):
+            curve = readings[error % len(readings), patient]
+            way = 1 if curve[-1] >= curve[0] else -1
+            rising = np.fmax.accumulate(curve[::way])
+            found[error, :, patient] = np.interp(edges, rising, levels[::way], *(0, np.inf)[::way])
+        return found
+
+    def _starts(self, patients: Patients, at_edges: Array) -> Modes:
+        ends = np.sort([at_edges[:, :-1], at_edges[:, 1:]], axis=0)
+        unit = patients.steady(self.waits[:, None])
+        levels = np.clip(self.doses[:, None] * output(unit), ends[0] * 1.001, ends[1] / 1.001)
+        states = (unit / output(unit))[:, None] * np.minimum(levels, 1e300)
+        return np.asarray(states.reshape(len(unit), -1, *levels.shape[2:]))
+
+    def _hunting(
+        self, patients: Patients, demands: Demands, at_edges: Array, tail: list[Step]
+    ) -> Array:
+        """Return the overshoots of the orbits from each edge that a patient hunts across."""
+        execution, count = demands.execution, len(self.edges)
+        errors = extreme_errors(execution, 2 * count)
+        levels = np.repeat(at_edges[:, 1:-1], 2, axis=1).reshape(-1, *at_edges.shape[2:])
+        sides = np.repeat(np.arange(count + 1), 2)[1:-1].tolist() * len(at_edges)
+        doses, waits = self.doses[sides, None], self.waits[sides, None]
+        if execution.dose_step:
+            doses = self.rounded(doses, execution.dose_step, errors.push)
+        shape = np.mean([step.state for step in tail], axis=0).mean(axis=1, keepdims=True)
+        state = shape / output(shape) * np.minimum(levels, 1e300)
+        steps = [patients.step(state, doses, waits - errors.push * execution.timing_error)]
+        steps += self.run(patients, steps[0].following, _FROM_AN_EDGE, execution, errors)
+
+        visited = np.array([output(step.state) for step in tail])
+        lowest, highest = visited.min(axis=(0, 1)), visited.max(axis=(0, 1))
+        reached = np.array([output(step.following) for step in steps])
+        # An edge is crossed if it lies among the outputs visited, for some error of the reading.
+        nearest, farthest = (
+            np.tile(np.repeat(end(at_edges[:, 1:-1], axis=0), 2, axis=0), (len(at_edges), 1, 1))
+            for end in (np.min, np.max)
+        )
+        for _ in range(2):
+            crossed = (lowest <= farthest) & (nearest <= highest)
+            lowest = np.minimum(lowest, np.where(crossed, reached, np.inf).min(axis=(0, 1)))
+            highest = np.maximum(highest, np.where(crossed, reached, -np.inf).max(axis=(0, 1)))
+        counts = crossed & (lowest <= levels) & (levels <= highest)
+        return np.asarray(
+            np.where(counts, demands.overshoots(patients, steps), -np.inf).max(axis=1)
+        )
