@@ -97,8 +97,8 @@ class Demands:
         for step in steps:
             figures = {"pre_dose": (output(step.following),) * 2}
             if kinds & {"output", "peak"}:
-                lowest, highest = figures["output"] = patients.extremes(step)
-                figures["peak"] = highest, highest
+                figures["output"] = patients.extremes(step)
+                figures["peak"] = (figures["output"][1],) * 2
             if "mean" in kinds:
                 figures["mean"] = (patients.mean(step),) * 2
             passed = [

@@ -88,9 +88,10 @@ def _out_of_reach(
             size, often = ("largest", "shortest") if too_weak else ("smallest", "longest")
             way_out = "larger doses or shorter" if too_weak else "smaller doses or longer"
             yield (
-                f"{who}, even the {size} dose at the {often} interval ({amount(allowed, units.dose)} "
-                f"every {amount(wait, units.time)}) leaves {subject(claim)} at "
-                f"{amount(figure, units.output)} or {'less' if too_weak else 'more'}, "
+                f"{who}, even the {size} dose at the {often} interval "
+                f"({amount(allowed, units.dose)} every {amount(wait, units.time)}) leaves "
+                f"{subject(claim)} at {amount(figure, units.output)} or "
+                f"{'less' if too_weak else 'more'}, "
                 f"{'below' if too_weak else 'above'} the {stated(end.bound, units.output)} that is "
                 f"asked for. Allow {way_out} intervals."
             )

@@ -69,7 +69,7 @@ class Rules(ABC):
         return steps
 
     def from_start(self, patients: Patients, demands: Demands, trough: Array) -> list[Step]:
-        """Return the first steps of treatment. `trough` is the level that may start the feedback."""
+        """Return the first steps of treatment. `trough` is the level that may be waited for."""
         assert demands.start
         execution, errors = demands.execution, extreme_errors(demands.execution)
         state, dose = patients.in_modes(demands.start.state), np.array(demands.start.loading_dose)

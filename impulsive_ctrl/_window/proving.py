@@ -87,9 +87,8 @@ class Search:
         kind = TableSearch if demands.tabular else CoefficientSearch
         self._search = kind(demands, self._sample, feedback=feedback)
         self._what = "searching for " + ("a rule" if feedback else "a fixed schedule")
-        self.margin = 0.002 if problem.parameters else 0.0002
-        if problem.parameters and problem.order > 1:
-            self.margin = 0.006
+        uncertain = any(p.lo < p.hi for p in problem.parameters)
+        self.margin = (0.002 if problem.order == 1 else 0.006) if uncertain else 0.0002
         if not demands.execution.exact or (demands.tabular and feedback):
             self.margin = 2 * max(self.margin, 0.003)
         self.failure: Certificate | None = None

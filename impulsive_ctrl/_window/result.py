@@ -1,5 +1,6 @@
 """What `design_window` returns."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +10,10 @@ from impulsive_ctrl._design import display
 from impulsive_ctrl._model.access import units_of
 from impulsive_ctrl._model.bands import Bands
 from impulsive_ctrl._model.controller import PulseModulator
-from impulsive_ctrl._model.curves import SaturatedAffine
+from impulsive_ctrl._model.curves import IDENTITY, SaturatedAffine
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._model.requirements import require_modulator
 from verification.certificates.certificate import Certificate
 from verification.claims import Safety, Within
 from verification.units import amount, span, stated
@@ -117,51 +119,18 @@ class WindowDesign:
     def _rows(self) -> list[tuple[str, str]]:
         plant, units = self.design.plant, units_of(self.design.plant)
         whom = "every patient and every start" if plant.parameters else "every start"
-        band = span(self.certificate.ultimate_bounds, units.output, 4)
+        band = span(self.certificate.ultimate_bounds, units.output, 5)
         claims = [claim.statement for claim in self.certificate.claims[1:]]
-        claims.append(f"This holds for {whom}. The output ends within {band}.")
+        claims.append(f"This holds for {whom}.")
         who = "The nominal patient waits" if plant.parameters else "The wait is"
         return [
             ("aim", _OBJECTIVES[self.objective]),
-            *self._rule(),
+            *_rule_rows(self.design),
             *[("" if row else "proved", claim) for row, claim in enumerate(claims)],
-            ("long run", f"{who} {amount(self.period, units.time, 4)} on average."),
+            ("long run", f"The output ends within {band}."),
+            ("", f"{who} {amount(self.period, units.time, 4)} on average."),
             ("no feedback", self._comparison()),
         ]
-
-    def _rule(self) -> list[tuple[str, str]]:
-        laws, units = self.design.controller, units_of(self.design.plant)
-        assert isinstance(laws, PulseModulator)
-        dose, wait = laws.dose, laws.interval
-        if isinstance(dose, SaturatedAffine) and isinstance(wait, SaturatedAffine):
-            rows = display.law_rows(laws, units, 15)
-            return rows + [("", "where y is the reading just before the dose")] * bool(
-                dose.slope or wait.slope
-            )
-        if not (isinstance(dose, Bands) and isinstance(wait, Bands)):
-            return [
-                (
-                    "rule",
-                    f"always give {stated(dose(0), units.dose)} and wait {stated(wait(0), units.time)}",
-                )
-            ]
-        unit = units.measurement or (
-            units.output if repr(self.design.plant.measurement) == "identity" else ""
-        )
-        bands = [
-            f"below {stated(dose.edges[0], unit)}:",
-            *[f"from {stated(e, unit)}:" for e in dose.edges],
-        ]
-        width, rows = max(map(len, bands)), []
-        for band, size, time in zip(bands, dose.values, wait.values, strict=True):
-            action = f"give {stated(size, units.dose)}" if size else "hold the dose"
-            rows.append(
-                (
-                    "" if rows else "reading",
-                    f"{band:<{width}} {action} and wait {stated(time, units.time)}",
-                )
-            )
-        return rows
 
     def _comparison(self) -> str:
         if (fixed := self.fixed_schedule) is None:
@@ -179,3 +148,24 @@ class WindowDesign:
 
     def _repr_html_(self) -> str:
         return display.html_rows("Window design", self._rows())
+
+
+def _rule_rows(loop: ImpulsiveLoop) -> display.Rows:
+    laws, units = require_modulator(loop, "A window design"), units_of(loop.plant)
+    dose, wait = laws.dose, laws.interval
+    if isinstance(dose, SaturatedAffine) and isinstance(wait, SaturatedAffine):
+        note = [("", "where y is the reading just before the dose")]
+        return display.law_rows(laws, units, 15) + note * bool(dose.slope or wait.slope)
+
+    def action(reading: float) -> str:
+        given = f"give {stated(dose(reading), units.dose)}" if dose(reading) else "hold the dose"
+        return f"{given} and wait {stated(wait(reading), units.time)}"
+
+    if not isinstance(dose, Bands):
+        return [("rule", f"always {action(0)}")]
+    unit = units.measurement or (units.output if loop.plant.measurement is IDENTITY else "")
+    bands = {-math.inf: f"below {stated(dose.edges[0], unit)}:"}
+    bands |= {edge: f"from {stated(edge, unit)}:" for edge in dose.edges}
+    width = max(map(len, bands.values()))
+    lines = [f"{band:<{width}} {action(reading)}" for reading, band in bands.items()]
+    return [("" if row else "reading", line) for row, line in enumerate(lines)]

@@ -102,7 +102,12 @@ def design_window(
     >>> print(found.certificate.verdict, round(found.period, 1), found.fixed_schedule.interval < 2)
     proved 2.3 True
     """
-    ranges = dict(output=within, pre_dose=pre_dose_within, peak=peak_within, mean=mean_within)
+    ranges = {
+        "output": within,
+        "pre_dose": pre_dose_within,
+        "peak": peak_within,
+        "mean": mean_within,
+    }
     claims: list[Any] = [
         Within(validate.open_bounds(v, k), k) for k, v in ranges.items() if v is not None
     ]
