@@ -35,6 +35,8 @@ from impulsive_ctrl._studies.cohort import simulate_population as simulate_popul
 from impulsive_ctrl._studies.individual import design_population as design_population
 from impulsive_ctrl._studies.population import PopulationStudy as PopulationStudy
 from impulsive_ctrl._studies.population import population_study as population_study
+from impulsive_ctrl._window.result import WindowDesign as WindowDesign
+from impulsive_ctrl._window.search import design_window as design_window
 from verification.certificates.certificate import Certificate as Certificate
 from verification.checker.check import check_certificate as check_certificate
 from verification.errors import CertificateFileError as CertificateFileError

@@ -16,6 +16,7 @@ from impulsive_ctrl._proof.settling import Settling
 from impulsive_ctrl._simulation.summary import Summary
 from impulsive_ctrl._studies.cohort import PopulationResponse
 from impulsive_ctrl._studies.individual import PopulationDesigns
+from impulsive_ctrl._window.result import FixedSchedule
 from verification.checker.check import CheckResult
 from verification.results import Claim, Criterion, CycleBounds, Witness
 
@@ -37,6 +38,7 @@ RESULTS = [
     Criterion,
     CycleBounds,
     DesignFile,
+    FixedSchedule,
     PopulationDesigns,
     PopulationResponse,
     QuadraticBound,

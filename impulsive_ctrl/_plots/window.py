@@ -27,7 +27,11 @@ def plot_window(
     kinds = list(dict.fromkeys(["output", *[claim.of for claim in ranges]]))
     lines = []
     for number, (name, certificate) in enumerate(rules.items()):
-        style = {"color": _COLOURS[number], "linewidth": 9, "solid_capstyle": "butt"}
+        style: dict[str, Any] = {
+            "color": _COLOURS[number],
+            "linewidth": 9,
+            "solid_capstyle": "butt",
+        }
         panel.plot([], [], label=plain(name), **style, alpha=1 if certificate else 0)
         for place, kind in enumerate(kinds):
             if certificate and (band := _band(certificate, kind)):
@@ -38,7 +42,7 @@ def plot_window(
                     words, (sum(band) / 2, height), (0, 7), textcoords="offset points", ha="center"
                 )
     ends = [end for claim in ranges for end in claim.bounds if np.isfinite(end)]
-    ends += [end for line in lines for end in line.get_xdata()]
+    ends += [end for line in lines for end in np.ravel(line.get_xdata())]
     view = np.array([min(ends), max(ends)]) + np.ptp(ends) * np.array([-0.08, 0.08])
     for number, claim in enumerate(ranges):
         place, label = kinds.index(claim.of), None if number else "the range asked for"

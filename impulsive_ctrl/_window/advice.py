@@ -31,8 +31,8 @@ def nothing_found(prover: Prover, search: Search, demands: Demands) -> Impulsive
         claim = next(claim for claim in search.failure.claims if not claim)
         return NotProvedError(
             f"Some rules keep {asked}{whom} in floating point, but none could be proved to. "
-            f"For the last of them the claim {claim.name!r} is undecided: {claim.reason} A wider window "
-            "or a narrower box of patients is easier to prove."
+            f"For the last of them the claim {claim.name!r} is undecided: {claim.reason} "
+            "A wider window or a narrower box of patients is easier to prove."
         )
     lines = [f"No rule was found that keeps {asked}{whom}. That is no proof that there is none."]
     if Settles() in demands.claims:

@@ -82,14 +82,14 @@ class CoefficientSearch:
     def _random(self, count: int) -> Array:
         """Return cycles that lie near the window, with slopes that leave them stable."""
         rng, demands = self._rng, self._demands
-        wait = np.exp(rng.uniform(*np.log(demands.intervals.limits), count))
-        level = np.exp(rng.uniform(*np.log(demands.levels), count))
+        lo, hi = np.log([demands.intervals.limits, demands.levels, np.exp(self._box[1])]).T
+        wait, level, any_dose = np.exp(rng.uniform(lo, hi, (count, 3))).T
         dose = level / np.maximum(np.abs(output(self._nominal.steady(wait))[0, 0]), 1e-300)
-        dose = np.where(rng.random(count) < 0.8, dose, np.exp(rng.uniform(*self._box[1], count)))
+        dose = np.where(rng.random(count) < 0.8, dose, any_dose)
         pull = rng.uniform(-0.1, 1.8, count)
         by_dose = rng.laplace(0, 0.7, count) * (rng.random(count) < 0.75)
-        slopes = [pull + by_dose * self._free[3], by_dose if self._free[2] else -pull]
-        slopes = np.multiply(slopes, rng.random(count) < 0.95)
+        slopes = np.array([pull + by_dose * self._free[3], by_dose if self._free[2] else -pull])
+        slopes *= rng.random(count) < 0.95
         wait *= np.exp(rng.normal(0, 0.1, count))
         return np.asarray(
             np.clip(np.transpose([np.log(wait), np.log(dose), *slopes]), *self._box.T)
@@ -167,7 +167,9 @@ class CoefficientSearch:
             exact[2] = np.clip(np.round(exact[2] / step) * step, *self._demands.doses.limits)
         for digits in range(2, 10):
             laws = [
-                _short_lines(*exact[2 * i : 2 * i + 2, 0], reading, allowed_law.limits, digits)
+                _short_lines(
+                    exact[2 * i, 0], exact[2 * i + 1, 0], reading, allowed_law.limits, digits
+                )
                 for i, allowed_law in enumerate((self._demands.intervals, self._demands.doses))
             ]
             trials = np.transpose([(*wait, *dose) for wait, dose in product(*laws)])

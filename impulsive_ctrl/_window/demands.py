@@ -167,4 +167,4 @@ class Goal:
     def margins(self) -> Array:
         """An end near 0 needs little room, because proofs of small numbers are tight."""
         shares = [min(1, max(abs(end.bound) / end.scale, 1e-9)) for end in self.demands.ends]
-        return self.margin * np.array(shares)
+        return np.array([self.margin * share for share in shares])

@@ -56,7 +56,8 @@ class TableSearch:
                     np.concatenate([tables, children]), axis=0, return_index=True
                 )
                 merits = np.concatenate([merits, theirs])[first]
-                tables, merits = (column[np.argsort(merits)[:_KEPT]] for column in (tables, merits))
+                order = np.argsort(merits)[:_KEPT]
+                tables, merits = tables[order], merits[order]
             self._kept[rows] = tables
             found.append(merits[0])
             if min(found[:-1]) < min(found[-1], 0) or min(found[:-2], default=np.inf) == min(found):

@@ -102,7 +102,7 @@ def design_window(
     >>> print(found.certificate.verdict, round(found.period, 1), found.fixed_schedule.interval < 2)
     proved 2.3 True
     """
-    ranges = {
+    ranges: Any = {
         "output": within,
         "pre_dose": pre_dose_within,
         "peak": peak_within,
