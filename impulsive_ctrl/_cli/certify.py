@@ -12,19 +12,22 @@ from impulsive_ctrl._cli.outcome import Outcome, exit_for
 from impulsive_ctrl._design.corridor import CorridorDesign
 from impulsive_ctrl._design_file.loading import (
     DesignFile,
+    contents_of,
     decided,
     load_design,
     stated_rule,
     window_of,
 )
 from impulsive_ctrl._report.certificate import certificate_report
-from impulsive_ctrl._report.model import subject_of
+from impulsive_ctrl._report.model import design_aim, subject_of
 from impulsive_ctrl._report.rule import rule_text
 from impulsive_ctrl._report.story import story_text
 from impulsive_ctrl._report.terminal import terms
 from impulsive_ctrl._report.window import search_facts
 from verification.certificates.certificate import Certificate
 from verification.files import write_atomically
+
+_KEEP = "To keep this rule in a design file of its own, add --save-design PATH."
 
 
 def run(options: Namespace) -> Outcome:
@@ -48,13 +51,16 @@ def certified(
     advice: Sequence[str] = (),
 ) -> Outcome:
     found = window_of(source)
+    on_readings = contents_of(source).table("design").get("corridor_of") == "measurement"
     parts = [
         source.title,
+        *(fill(f"{head}: {words}", 96) for head, words in design_aim(source) if on_readings),
         rule_text(source.design),
         "\n".join(["Search", *terms(search_facts(found, subject_of(source)))]) if found else "",
         str(certificate),
         story_text(source, certificate),
         *(fill(f"Note: {words}", 96) for words in advice),
+        _KEEP if found and "design" not in paths else "",
         outputs.saved(paths),
     ]
     data = {

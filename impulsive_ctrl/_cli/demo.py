@@ -18,7 +18,7 @@ from impulsive_ctrl._simulation.simulate import impulsive_response
 _NEXT = """To change it and certify it again:
   impulsive-ctrl examples paracetamol
   impulsive-ctrl certify paracetamol.toml --report report.html"""
-_HOURS = 24
+_HOURS = 15
 
 
 def run(options: Namespace) -> Outcome:
@@ -35,5 +35,5 @@ def _two_starts(source: DesignFile) -> ct.ControlPlot:
     below = impulsive_response(source.design, _HOURS)
     above = impulsive_response(source.design, _HOURS, loading_dose=2000)
     plot = below.plot(label="from no drug: the first waits are short")
-    label = "after 2000 mg: the first waits are long"
+    label = "after 2000 mg: the first wait is long"
     return above.plot(ax=plot.axes, label=label, title=plain(source.title))

@@ -54,7 +54,7 @@ def _outright(table: Table, rows: Sequence[Table], key: str) -> list[float]:
                 )
             values.append(0.0)
         elif key in row or key in table:
-            values.append(row.get(key, table.get(key)))
+            values.append((table | row)[key])
         else:
             raise InputError(
                 f"Row {number} of protocol.bands has no {key}. Give it one, or give {key} = ... "

@@ -35,12 +35,11 @@ def edges_of(rows: Sequence[Table]) -> list[float]:
     edges: list[float] = []
     for number, (row, following) in enumerate(pairwise(rows), 1):
         end = row.get("below", following.get("from"))
-        begin = following.get("from", end)
         if end is None:
             raise InputError(
                 f"Row {number} of protocol.bands does not say where it ends. Give it a `below`."
             )
-        if end != begin:
+        if end != (begin := following.get("from", end)):
             where = "in neither row" if end < begin else "in both rows"
             raise InputError(
                 f"Row {number} of protocol.bands ends below {stated(end)} and row {number + 1} "

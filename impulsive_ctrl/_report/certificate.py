@@ -4,17 +4,15 @@ import math
 from collections.abc import Sequence
 
 from impulsive_ctrl._design_file.loading import DesignFile, contents_of, window_of
-from impulsive_ctrl._model.access import units_of
 from impulsive_ctrl._report.counterexample import counterexample
 from impulsive_ctrl._report.markup import Html, banner, facts, page, section, tag
-from impulsive_ctrl._report.model import MODEL_ONLY, inputs_section, notes, subject_of
+from impulsive_ctrl._report.model import MODEL_ONLY, design_aim, inputs_section, notes, subject_of
 from impulsive_ctrl._report.plots import figures
 from impulsive_ctrl._report.rule import rule_section
 from impulsive_ctrl._report.story import counterexamples
 from impulsive_ctrl._report.window import search_section
 from verification.certificates import text
 from verification.certificates.certificate import Certificate
-from verification.units import amount, stated
 
 _MEANINGS = {
     "proved": "Every claim below is a theorem about the model, under the assumptions that follow.",
@@ -50,7 +48,7 @@ def certificate_report(
         section("Plots", *figures(source, certificate)),
         section(
             "Evidence",
-            facts([*_aim(source), *parts["Results"], *parts.get("Criteria", [])]),
+            facts([*design_aim(source), *parts["Results"], *parts.get("Criteria", [])]),
             *(
                 part
                 for told in counterexamples(certificate)
@@ -60,18 +58,6 @@ def certificate_report(
         ),
         inputs_section(source, "Saved as a design file, these inputs repeat the result."),
     )
-
-
-def _aim(source: DesignFile) -> list[tuple[str, str]]:
-    """The corridor as the file gives it, and what that means for the output."""
-    if (corridor := getattr(source.design, "corridor", None)) is None:
-        return []
-    units, table = units_of(source.design.plant), contents_of(source).table("design")
-    aim = f"an output from {corridor[0]:g} to {amount(corridor[1], units.output)}"
-    if table.get("corridor_of") == "measurement":
-        low, high = table["corridor"]
-        aim = f"a reading from {stated(low)} to {stated(high, units.measurement)}, which is {aim}"
-    return [("Design aim", f"{aim}.")]
 
 
 def _method(certificate: Certificate) -> str:

@@ -14,14 +14,14 @@ Bounds = tuple[float, float]
 
 DIGITS = 10
 """The significant digits of a printed coefficient."""
-_FINE, _COARSE = 10, 4
+_FINE, _COARSE = 10, 6
 """The most steps among the readings of the long run, and among the others, for one law."""
 
 
 def line_of(law: Curve) -> tuple[float, float, Bounds]:
     """Return the offset, the slope and the limits of a line or a constant."""
     if isinstance(law, SaturatedAffine) and law.slope and law.limits[0] < law.limits[1]:
-        return float(law.offset), float(law.slope), law.limits  # type: ignore[arg-type]
+        return float(law.offset), float(law.slope), law.limits
     value = float(law(0.0))
     return value, 0.0, (value, value)
 
@@ -68,7 +68,7 @@ def _round_readings(
 ) -> set[float]:
     """Cover the readings of these outputs finely, and those from rest to far above coarsely."""
     if outputs is None:
-        return {tick for first, last in acting for tick in _ticks(first, last, _FINE)}
+        return {tick for ends in acting for tick in _ticks(np.array(ends), _FINE)}
     low, high = outputs
     usual, possible = (
         _readings_of(design, np.linspace(*ends, 257), centres)
@@ -76,8 +76,8 @@ def _round_readings(
     )
     readings: set[float] = set()
     for first, last in acting:
-        fine = _ticks(*np.clip(usual, first, last), _FINE // len(acting) + 1)
-        coarse = _ticks(*np.clip(possible, first, last), _COARSE)
+        fine = _ticks(np.clip(usual, first, last), _FINE // len(acting) + 1)
+        coarse = _ticks(np.clip(possible, first, last), _COARSE)
         readings |= {*fine, *(tick for tick in coarse if not fine[0] <= tick <= fine[-1])}
     spread = 1e-7 * (max(readings, default=0) - min(readings, default=0))
     return {y for y in readings if all(abs(y - centre) > spread for centre in centres)}
@@ -89,8 +89,9 @@ def _readings_of(design: ImpulsiveLoop, outputs: Array, centres: list[float]) ->
     return (met.min(), met.max()) if len(met) else (-np.inf, np.inf)
 
 
-def _ticks(low: float, high: float, most: int) -> list[float]:
-    """Round numbers from at or below `low` to at or above `high`."""
+def _ticks(ends: Array, most: int) -> list[float]:
+    """Round numbers from at or below the first end to at or above the second."""
+    low, high = ends
     if low == high:
         low, high = low - abs(low) / 100, high + abs(high) / 100
     ticks = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high)

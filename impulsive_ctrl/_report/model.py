@@ -4,7 +4,9 @@ import re
 
 from impulsive_ctrl._design_file.loading import DesignFile, contents_of
 from impulsive_ctrl._design_file.writing import as_toml
+from impulsive_ctrl._model.access import units_of
 from impulsive_ctrl._report.markup import Html, section, tag
+from verification.units import amount, stated
 
 MODEL_ONLY = (
     "All of this is about the model under Inputs. Nothing here shows that the model fits a real "
@@ -20,6 +22,18 @@ def notes(source: DesignFile) -> list[Html]:
 def subject_of(source: DesignFile) -> str:
     """The word for one set of the uncertain parameters. Only compartments are a patient's."""
     return "patient" if "volume" in contents_of(source).table("plant") else "plant"
+
+
+def design_aim(source: DesignFile) -> list[tuple[str, str]]:
+    """The corridor as the file gives it, and what that means for the output."""
+    if (corridor := getattr(source.design, "corridor", None)) is None:
+        return []
+    units, table = units_of(source.design.plant), contents_of(source).table("design")
+    aim = f"an output from {corridor[0]:g} to {amount(corridor[1], units.output)}"
+    if table.get("corridor_of") == "measurement":
+        low, high = table["corridor"]
+        aim = f"a reading from {stated(low)} to {stated(high, units.measurement)}, which is {aim}"
+    return [("Design aim", f"{aim}.")]
 
 
 def inputs_section(source: DesignFile, words: str) -> Html:

@@ -60,9 +60,11 @@ def course_plot(
 
 
 def shade_aims(plot: ct.ControlPlot, source: DesignFile) -> None:
-    """Shade the claimed ranges, unless the rule has a corridor, which a response shades itself."""
-    if not hasattr(source.design, "corridor"):
-        shade_claims(plot, contents_of(source).claims)
+    """Shade the claimed ranges. A corridor, which a response shades itself, stands for `within`."""
+    claims = contents_of(source).claims
+    if hasattr(source.design, "corridor"):
+        claims.pop("within", None)
+    shade_claims(plot, claims)
 
 
 def shade_claims(plot: ct.ControlPlot, claims: dict[str, Any]) -> None:
@@ -115,7 +117,7 @@ def _response(source: DesignFile, certificate: Certificate) -> Html:
 def _extremes(source: DesignFile, certificate: Certificate) -> Html:
     design, horizon, subject = source.design, horizon_of(source), subject_of(source)
     names = [parameter.name for parameter in design.plant.parameters]
-    start = contents_of(source).start | {"start": "timer"}
+    start: dict[str, Any] = contents_of(source).start | {"start": "timer"}
     runs = []
     for corner in product(*(parameter.bounds for parameter in design.plant.parameters)):
         values = dict(zip(names, corner, strict=True))

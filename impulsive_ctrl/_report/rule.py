@@ -1,14 +1,17 @@
 """The dosing rule of a loop, on a page and in a terminal."""
 
+from dataclasses import replace
+
 from impulsive_ctrl._design.corridor import CorridorDesign
-from impulsive_ctrl._model.access import units_of
+from impulsive_ctrl._model.access import graph_of, units_of
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.requirements import require_modulator
 from impulsive_ctrl._report.lines import DIGITS, Bounds, formula, line_of, rule_rows
 from impulsive_ctrl._report.markup import Html, facts, section, table, tag
 from impulsive_ctrl._report.protocol import is_protocol, protocol_steps, protocol_table
 from impulsive_ctrl._report.terminal import grid, terms
-from verification.units import heading, stated
+from verification.expressions.graph import X
+from verification.units import Units, heading, stated
 
 
 def rule_section(
@@ -18,7 +21,7 @@ def rule_section(
 
     `outputs` are those that occur in the long run, which the table of a smooth rule must span.
     """
-    units, controller = units_of(design.plant), design.controller
+    units, controller = _units(design), design.controller
     step = stated(dose_step, units.dose)
     rounding = [("Rounding", f"Round each dose to a multiple of {step}.")] if dose_step else []
     if is_protocol(controller):
@@ -33,7 +36,7 @@ def rule_section(
 
 def rule_text(design: ImpulsiveLoop) -> str:
     """The same for a terminal, under its heading."""
-    units, controller = units_of(design.plant), design.controller
+    units, controller = _units(design), design.controller
     if isinstance(design, CorridorDesign):
         return "\n".join(["Design", *repr(design).splitlines()[1:]])
     if not is_protocol(controller):
@@ -45,7 +48,7 @@ def rule_text(design: ImpulsiveLoop) -> str:
 def _two_lines(
     design: ImpulsiveLoop, dose_step: float, outputs: Bounds | None, more: list[tuple[str, str]]
 ) -> list[Html]:
-    units, laws = units_of(design.plant), require_modulator(design, "A table of two lines")
+    units, laws = _units(design), require_modulator(design, "A table of two lines")
     header = [
         heading("Reading", units.measurement),
         heading("Dose", units.dose),
@@ -70,8 +73,15 @@ def _two_lines(
 
 
 def _formulas(design: ImpulsiveLoop, *signs: str) -> list[tuple[str, str]]:
-    units, laws = units_of(design.plant), require_modulator(design, "A formula")
+    units, laws = _units(design), require_modulator(design, "A formula")
     return [
         ("Dose", formula(laws.dose, units.dose, *signs)),
         ("Wait", formula(laws.interval, units.time, *signs)),
     ]
+
+
+def _units(design: ImpulsiveLoop) -> Units:
+    """The labels. A reading of the output itself has the output's, unless it is given its own."""
+    units = units_of(design.plant)
+    direct = graph_of(design.plant.measurement) is X
+    return replace(units, measurement=units.measurement or units.output) if direct else units
