@@ -24,6 +24,7 @@ from impulsive_ctrl._report.rule import rule_text
 from impulsive_ctrl._report.story import story_text
 from impulsive_ctrl._report.terminal import terms
 from impulsive_ctrl._report.window import search_facts
+from impulsive_ctrl._window.result import WindowDesign
 from verification.certificates.certificate import Certificate
 from verification.files import write_atomically
 
@@ -98,7 +99,7 @@ def _design_data(source: DesignFile) -> dict[str, Any]:
     }
 
 
-def _search_data(found: Any) -> dict[str, Any]:
+def _search_data(found: WindowDesign) -> dict[str, Any]:
     fixed = found.fixed_schedule
     schedule = fixed and {
         "dose": fixed.dose,

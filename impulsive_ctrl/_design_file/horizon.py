@@ -16,13 +16,15 @@ _MOST_TIMES = 5_000_000
 
 
 def usual_horizon(loop: ImpulsiveLoop) -> float:
-    """Return a time long enough to settle: 20 to 200 readings, rounded to two digits."""
+    """Return a time long enough to settle: about 20 to 200 readings, rounded to two digits."""
     if isinstance(loop, CorridorDesign):
         period = loop.cycle.period
     elif isinstance(loop.controller, Titration):
         period = loop.controller.interval * loop.controller.doses_per_reading
     else:
-        period = math.sqrt(math.prod(value_range(loop.controller.interval)))
+        # With no designed cycle to go by, allow for a wait of twice the middle one.
+        shortest, longest = value_range(loop.controller.interval)
+        period = min(2 * math.sqrt(shortest * longest), longest)
     settling = 6 / flow_of(loop.plant).slowest_rate
     return float(f"{min(max(20 * period, settling), 200 * period):.2g}")
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from impulsive_ctrl._design.corridor import CorridorDesign
 from impulsive_ctrl._design_file import schema
@@ -23,6 +22,7 @@ from impulsive_ctrl._model.requirements import require_modulator
 from impulsive_ctrl._proof.certify import certify_design
 from impulsive_ctrl._simulation.response import ImpulsiveResponse
 from impulsive_ctrl._simulation.simulate import impulsive_response
+from impulsive_ctrl._window.result import WindowDesign
 from verification.certificates.certificate import Certificate
 from verification.errors import InputError
 from verification.files import write_atomically
@@ -45,7 +45,7 @@ class DesignFile:
     title: str
     notes: str
     _contents: Contents = field(repr=False)
-    _window: Any = field(repr=False)
+    _window: WindowDesign | None = field(repr=False)
     _n_jobs: int | None = field(repr=False)
 
     def certify(self) -> Certificate:
@@ -160,7 +160,7 @@ def contents_of(source: DesignFile) -> Contents:
     return source._contents
 
 
-def window_of(source: DesignFile) -> Any:
+def window_of(source: DesignFile) -> WindowDesign | None:
     """Return the result of `design_window`, or None if the file ran no such search."""
     return source._window
 

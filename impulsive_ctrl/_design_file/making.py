@@ -1,16 +1,15 @@
 """The loop of a design file: designed, searched for, or as the file states it."""
 
-from typing import Any
-
 from impulsive_ctrl._design.corridor import design_corridor
 from impulsive_ctrl._design_file.contents import Contents
 from impulsive_ctrl._design_file.controller import controller_of
 from impulsive_ctrl._design_file.plant import plant_of
 from impulsive_ctrl._design_file.protocol import protocol_of
 from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._window.result import WindowDesign
 
 
-def loop_of(contents: Contents, n_jobs: int | None) -> tuple[ImpulsiveLoop, Any]:
+def loop_of(contents: Contents, n_jobs: int | None) -> tuple[ImpulsiveLoop, WindowDesign | None]:
     """Return the loop, and the result of `design_window` if that found it."""
     plant, table = plant_of(contents.document), contents.table
     # The searches are imported late, since cvxpy is slow to load.

@@ -21,6 +21,7 @@ from verification.certificates.certificate import Certificate
 from verification.errors import ImpulsiveError
 
 _MOST_PARAMETERS = 6
+_NO_PROOF = "It is not a proof, and what is claimed of the long run need not hold at the start."
 _CLAIMED = {
     "within": ("claimed window", CORRIDOR),
     "pre_dose_within": ("claimed before each dose", "tab:olive"),
@@ -111,7 +112,7 @@ def _response(source: DesignFile, certificate: Certificate) -> Html:
     noisy = any(size for name, size in contents_of(source).execution.items() if "error" in name)
     caption = f"A simulation of the nominal {subject_of(source)}"
     caption += ", with one draw of the errors" * noisy
-    return figure(plot, "The output and the doses against time", f"{caption}. It is not a proof.")
+    return figure(plot, "The output and the doses against time", f"{caption}. {_NO_PROOF}")
 
 
 def _extremes(source: DesignFile, certificate: Certificate) -> Html:

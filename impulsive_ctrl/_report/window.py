@@ -1,11 +1,10 @@
 """What a search for a rule found, beside the best schedule without feedback."""
 
-from typing import Any
-
 from impulsive_ctrl._model.access import units_of
 from impulsive_ctrl._report.markup import Html, facts, section, tag
 from impulsive_ctrl._report.pictures import figure
-from verification.units import amount, span, stated
+from impulsive_ctrl._window.result import WindowDesign
+from verification.units import amount, span
 
 _AIMS = {
     "fewest_doses": "as few doses as possible",
@@ -13,20 +12,19 @@ _AIMS = {
 }
 
 
-def search_facts(found: Any, subject: str) -> list[tuple[str, str]]:
+def search_facts(found: WindowDesign, subject: str) -> list[tuple[str, str]]:
     """Return terms with their sentences. `subject` is the word for a patient or a plant."""
     units, fixed = units_of(found.design.plant), found.fixed_schedule
     whom = f" for the nominal {subject}" if found.design.plant.parameters else ""
     feedback = (
         f"The mean wait is {amount(found.period, units.time, 4)}{whom}, and the output ends "
-        f"within {span(found.certificate.ultimate_bounds, units.output, 4)}."
+        f"within {span(found.certificate.ultimate_bounds, units.output, 5)}."
     )
     without = "No fixed dose and interval within the limits were found to keep the claims."
     if fixed is not None:
         without = (
-            f"The best fixed schedule is {stated(fixed.dose, units.dose)} every "
-            f"{stated(fixed.interval, units.time)}, and its output ends within "
-            f"{span(fixed.certificate.ultimate_bounds, units.output, 4)}."
+            f"The best fixed schedule that was found is {fixed}, and its output ends within "
+            f"{span(fixed.certificate.ultimate_bounds, units.output, 5)}."
         )
     return [
         ("Aim", f"A rule that keeps the claims, with {_AIMS[found.objective]}."),
@@ -35,7 +33,7 @@ def search_facts(found: Any, subject: str) -> list[tuple[str, str]]:
     ]
 
 
-def search_section(found: Any, subject: str) -> Html:
+def search_section(found: WindowDesign, subject: str) -> Html:
     return section(
         "Search",
         facts(search_facts(found, subject)),
