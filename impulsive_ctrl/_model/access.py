@@ -5,6 +5,7 @@ from typing import Any
 from impulsive_ctrl._model.curves import Curve
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._model.signals import Signals
 from impulsive_ctrl._model.titration import Titration
 from impulsive_ctrl._model.validate import Array
 from verification.expressions.graph import Node, Parameter
@@ -32,6 +33,11 @@ def kinetics_of(plant: ImpulsivePlant) -> Kinetics:
 
 def units_of(plant: ImpulsivePlant) -> Units:
     return plant._units
+
+
+def signal_names(plant: ImpulsivePlant) -> Signals:
+    """Return the names that the user's python-control system gave its signals."""
+    return plant._signals
 
 
 def realisation_of(plant: ImpulsivePlant) -> Realisation:

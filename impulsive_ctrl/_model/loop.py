@@ -57,6 +57,8 @@ class ImpulsiveLoop:
     def return_map(self) -> ct.NonlinearIOSystem:
         """Return the map from one pre-dose state to the next, for the nominal plant.
 
+        The controller must be a `PulseModulator`, and each dose complete by the next reading.
+
         Returns
         -------
         NonlinearIOSystem
@@ -70,7 +72,16 @@ class ImpulsiveLoop:
         >>> ct.linearize(step, 2, 0).A.round(4)
         array([[0.3012]])
         """
+        self._modulator("The return map", "Use impulsive_response and its dose_table().")
         return ReturnMap(self._plant, self._rule)
+
+    def _modulator(self, what: str, way_out: str) -> PulseModulator:
+        if isinstance(self._controller, PulseModulator):
+            return self._controller
+        raise InputError(
+            f"{what} needs a dose and an interval that depend on the reading alone, but a "
+            f"Titration also remembers its running regimen. {way_out}"
+        )
 
     def _sample_laws(self, outputs: Array) -> tuple[Array, Array, Array]:
         """The reading, the dose and the wait at each pre-dose output; NaN where a curve fails."""

@@ -16,6 +16,7 @@ from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.callables import as_curve
 from impulsive_ctrl._model.curves import IDENTITY, Curve
 from impulsive_ctrl._model.realisation import realise
+from impulsive_ctrl._model.signals import signals_of
 from impulsive_ctrl._model.uncertain import Number, Uncertain, duration
 from verification.errors import InputError
 from verification.expressions.floats import nominal_values
@@ -24,7 +25,7 @@ from verification.expressions.tracing import Symbol
 from verification.intervals.enclosure import range_over_box
 from verification.stepping.flow import Flow
 from verification.stepping.kinetics import Kinetics
-from verification.units import Units
+from verification.units import Units, amount
 
 _ILL_CONDITIONED = 1e6
 
@@ -40,7 +41,7 @@ class ImpulsivePlant:
     sys : StateSpace, TransferFunction or (A, B, C)
         A continuous, stable, strictly proper SISO system. Matrices keep their coordinates, and
         may hold `Uncertain` entries. A transfer function is put in observable canonical form,
-        so its first state is the output.
+        so its first state is the output. The names of signals and states are kept.
     measurement : Hill or callable, optional
         The reading as a function of the output. By default it is the output itself.
     units : dict, optional
@@ -73,6 +74,7 @@ class ImpulsivePlant:
             lag=duration(lag, "lag"),
             infusion_time=duration(infusion_time, "infusion_time"),
         )
+        self._signals = signals_of(sys)
         times = [self._realisation.lag, self._realisation.infusion_time]
         self._lag, self._infusion_time = nominal_values(times)
         self._a, self._b, self._c = self._realisation.nominal()
@@ -103,7 +105,8 @@ class ImpulsivePlant:
     @property
     def sys(self) -> ct.StateSpace:
         """The nominal linear part, in the coordinates that are simulated and certified."""
-        return ct.ss(self._a.copy(), self._b[:, None].copy(), self._c[None].copy(), 0, dt=0)
+        matrices = self._a.copy(), self._b[:, None].copy(), self._c[None].copy()
+        return ct.ss(*matrices, 0, dt=0, **self._signals.keywords())
 
     @property
     def measurement(self) -> Curve:
@@ -155,13 +158,15 @@ class ImpulsivePlant:
                 raise InputError(f"The plant has no uncertain parameter {name!r}; it has: {known}.")
             fixed[name] = validate.number(value, name)
         realisation = self._realisation.at(fixed)
-        return ImpulsivePlant(
+        patient = ImpulsivePlant(
             realisation,
             self._measurement._at(fixed),
             units=self.units,
             infusion_time=Symbol(realisation.infusion_time),
             lag=Symbol(realisation.lag),
         )
+        patient._signals = self._signals
+        return patient
 
     @property
     def _flow(self) -> Flow:
@@ -180,6 +185,16 @@ class ImpulsivePlant:
                 stacklevel=2,
             )
         return kinetics
+
+    def _require_complete(self, wait: float, what: str) -> None:
+        if not self._kinetics.line().completes(float(wait)):
+            needed, unit = self._kinetics.duration, self._units.time
+            raise InputError(
+                f"{what} needs each dose to be complete by the next reading, but the lag and the "
+                f"infusion take {amount(needed, unit)} and the interval can be "
+                f"{amount(wait, unit)}. Lengthen the shortest interval, or use impulsive_response, "
+                "where doses may overlap."
+            )
 
     def _state(self, value: Any, name: str) -> validate.Array:
         """Return a checked state vector. A lone 0 stands for rest, whatever the order."""

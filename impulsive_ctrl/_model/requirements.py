@@ -5,19 +5,13 @@ from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from verification.errors import InputError
 from verification.expressions.rewrite import has_steps
-from verification.units import amount
 
 _INSTEAD = "Use impulsive_response to simulate it, or certify_design for bounds and claims."
 
 
 def require_modulator(loop: ImpulsiveLoop, what: str, way_out: str = _INSTEAD) -> PulseModulator:
     """Return the controller, if it has no memory."""
-    if isinstance(controller := require_loop(loop).controller, PulseModulator):
-        return controller
-    raise InputError(
-        f"{what} needs a dose and an interval that depend on the reading alone, but a Titration "
-        f"also remembers its running regimen. {way_out}"
-    )
+    return require_loop(loop)._modulator(what, way_out)
 
 
 def require_smooth(loop: ImpulsiveLoop, what: str, way_out: str = _INSTEAD) -> PulseModulator:
@@ -35,10 +29,4 @@ def require_smooth(loop: ImpulsiveLoop, what: str, way_out: str = _INSTEAD) -> P
 
 def require_complete(plant: ImpulsivePlant, wait: float, what: str) -> None:
     """Require that the nominal patient's dose has run in by the end of this wait."""
-    if (needed := plant.lag + plant.infusion_time) > wait * (1 + 1e-15):
-        unit = plant._units.time
-        raise InputError(
-            f"{what} needs each dose to be complete by the next reading, but the lag and the "
-            f"infusion take {amount(needed, unit)} and the interval can be {amount(wait, unit)}. "
-            "Lengthen the shortest interval, or use impulsive_response, where doses may overlap."
-        )
+    plant._require_complete(wait, what)

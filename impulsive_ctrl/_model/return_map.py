@@ -1,4 +1,4 @@
-"""The map from one pre-dose state to the next, ``Q(x) = exp(A Phi) (x + B F)``."""
+"""The map from one pre-dose state to the next: for a bolus, ``Q(x) = exp(A Phi) (x + B F)``."""
 
 import math
 from typing import Any
@@ -24,6 +24,8 @@ def linear_parts(
 def bad_law(role: str, value: float, reading: float, when: str = "") -> InputError:
     """Return the error for a dose or interval that is not positive and finite."""
     advice = "Clip it to positive limits, with np.clip or SaturatedAffine."
+    if role == "dose" and value == 0:
+        advice += " To hold a dose, write the law as Bands, with the dose 0 in that band."
     if not math.isfinite(reading):
         advice = "Make the measurement curve finite at every output that the loop can reach."
     return InputError(
@@ -41,8 +43,8 @@ class ReturnMap(ct.NonlinearIOSystem):  # type: ignore[misc]
             self._next_state,
             self._output,
             inputs=["dose_error"],
-            outputs=["output"],
-            states=plant.order,
+            outputs=[plant._signals.output or "output"],
+            states=list(plant._signals.states or ()) or plant.order,
             dt=True,
         )
 
@@ -50,8 +52,9 @@ class ReturnMap(ct.NonlinearIOSystem):  # type: ignore[misc]
         plant, rule = self._stepper.kinetics, self._stepper.rule
         reading, dose, wait, _ = rule.choose(float(plant.output(state)))
         for role, value in (("dose", dose), ("interval", wait)):
-            if not 0 < value < math.inf:
+            if not (0 < value < math.inf or (value == 0 and role == "dose" and rule.may_hold)):
                 raise bad_law(role, value, reading)
+        self._plant._require_complete(wait, "The return map")
         return Step(reading, dose, wait, plant.advance(state, dose + dose_error, wait), ())
 
     def _next_state(self, t: Any, x: Any, u: Any, params: Any) -> Array:
@@ -86,6 +89,8 @@ class ReturnMap(ct.NonlinearIOSystem):  # type: ignore[misc]
                 ct.config.defaults[f"iosys.linearized_system_name_{end}"]
                 for end in ("prefix", "suffix")
             )
-            own = {"inputs": self.input_labels, "outputs": self.output_labels}
+            own = {
+                key: getattr(self, f"{key[:-1]}_labels") for key in ("inputs", "outputs", "states")
+            }
             names = {"name": prefix + self.name + suffix, **own, **names}
         return ct.ss(jacobian, by_dose[:, None], plant._c[None].copy(), 0, dt=True, **names)

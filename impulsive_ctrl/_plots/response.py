@@ -6,53 +6,114 @@ import control as ct
 import numpy as np
 from matplotlib.axes import Axes
 
+from impulsive_ctrl._model.access import graph_of, sample, signal_names, units_of
 from impulsive_ctrl._model.validate import Array
-from impulsive_ctrl._plots.style import CORRIDOR, axis_label, finish, panels
+from impulsive_ctrl._plots.style import (
+    CORRIDOR,
+    GUIDE,
+    LineStyle,
+    axis_label,
+    finish,
+    panels,
+    plain,
+)
+from impulsive_ctrl._simulation.tables import dose_table
 from impulsive_ctrl._simulation.trajectory import Trajectory
 from verification.expressions.graph import X
-from verification.stepping.extremes import monotone_pieces
+from verification.stepping.rule import Rule
+from verification.units import amount
 
 _DETAILED = 2000
 """Up to this many doses, each one's curve and extremes are drawn in full."""
+_LABELLED = 8
+"""Up to this many changes of a titration's interval are written on the plot."""
 
 
 def plot_response(
     trajectory: Trajectory,
+    rule: Rule | None,
     corridor: tuple[float, float] | None,
     ax: Any,
     label: str | None,
     title: str | None,
+    style: LineStyle,
 ) -> ct.ControlPlot:
     """Draw the exact solution, whatever grid the response was sampled on."""
-    plant, units = trajectory.plant, trajectory.plant._units
-    axes = panels(ax, (3, 1.3) if plant.measurement._graph is X else (3, 2, 1.3), most=3)
+    curve, units = trajectory.plant.measurement, units_of(trajectory.plant)
+    names, direct = signal_names(trajectory.plant), graph_of(curve) is X
+    axes = panels(ax, (3, 1.3) if direct else (3, 2, 1.3), most=3)
     times, states, _ = trajectory.with_jumps(_drawing_times(trajectory))
-    outputs = states @ plant._c
+    outputs, table = trajectory.kinetics.output(states), dose_table(trajectory, rule)
 
-    lines = [axes[0].plot(times, outputs, label=label)]
-    colour = lines[0][0].get_color()
-    axes[0].set_ylabel(axis_label("Output", units.output))
+    lines = [axes[0].plot(times, outputs, *style.fmt, label=label, **style.properties)]
+    line, colour = lines[0][0], lines[0][0].get_color()
+    axes[0].set_ylabel(axis_label(names.output or "Output", units.output))
     if corridor is not None:
+        # An open end is shaded as far as the output goes.
+        seen = [*outputs[[outputs.argmin(), outputs.argmax()]], *filter(np.isfinite, corridor)]
+        corridor = max(corridor[0], min(seen)), min(corridor[1], max(seen))
         _shade(axes[0], np.array(corridor), "corridor")
     if len(axes) == 3:
-        lines.append(axes[1].plot(times, plant.measurement._sample(outputs), color=colour))
+        same = {"color": colour, "linestyle": line.get_linestyle(), "marker": line.get_marker()}
+        lines.append(axes[1].plot(times, sample(curve, outputs), **style.properties | same))
         axes[1].set_ylabel(axis_label("Measurement", units.measurement))
         if corridor is not None:
-            _shade(axes[1], plant.measurement._sample(np.linspace(*corridor, 101)), None)
+            _shade(axes[1], sample(curve, np.linspace(*corridor, 101)), None)
+    if rule and "band" in table and (direct or len(axes) == 3):
+        _readings(axes[0 if direct else 1], table, rule.edges, colour)
     if len(axes) > 1:
-        lines.append(_stems(axes[-1], trajectory.doses.times, trajectory.doses.amounts, colour))
-        axes[-1].set_ylabel(axis_label("Dose", units.dose))
+        lines.append(_stems(axes[-1], table["time"], table["dose"], colour))
+        _regimen(axes[-1], table, trajectory.horizon, units.time, colour)
+        axes[-1].set_ylabel(axis_label(names.input or "Dose", units.dose))
     axes[-1].set_xlabel(axis_label("Time", units.time))
+    for panel in axes[1:]:
+        if panel.get_legend_handles_labels()[0]:
+            panel.legend(fontsize="small", ncols=2)
     return finish(axes, lines, title)
 
 
 def _drawing_times(trajectory: Trajectory) -> Array:
     times = np.linspace(0, trajectory.horizon, 2001)
-    begins, starts, lengths = trajectory.segments(0, trajectory.horizon)
-    pieces = monotone_pieces(trajectory.plant._flow, trajectory.plant._c, starts, lengths)
+    begins, path = trajectory.within(0, trajectory.horizon)
+    pieces = path.pieces()
     shares = np.linspace(0, 1, 16 if len(begins) <= _DETAILED else 1, endpoint=False)
     within = pieces.begin[:, None] + np.outer(pieces.end - pieces.begin, shares)
     return np.union1d(times, np.minimum(begins[pieces.segment, None] + within, trajectory.horizon))
+
+
+def _once(ax: Axes, name: str) -> str | None:
+    """The name for the legend, unless it is there already."""
+    return None if name in ax.get_legend_handles_labels()[1] else name
+
+
+def _readings(ax: Axes, table: dict[str, Any], edges: list[float], colour: Any) -> None:
+    """Mark what a protocol read, and the edges of its bands."""
+    size = 4 if len(table["time"]) < 100 else 2
+    look = {"color": colour, "markerfacecolor": "w", "markersize": size, "zorder": 3}
+    ax.plot(table["time"], table["reading"], "o", label=_once(ax, "reading"), **look)
+    for edge in edges:
+        ax.axhline(edge, color=GUIDE, linewidth=0.8, linestyle=":", label=_once(ax, "band edge"))
+
+
+def _regimen(ax: Axes, table: dict[str, Any], horizon: float, unit: str, colour: Any) -> None:
+    """Mark the held doses, and draw a titration's running dose and interval."""
+    times = table["time"]
+    if "held" in table and len(held := times[table["held"]]):
+        look = {"color": colour, "markersize": 6, "clip_on": False, "zorder": 3}
+        ax.plot(held, 0 * held, "x", label=_once(ax, "held"), **look)
+    if "running_dose" not in table:
+        return
+    doses, intervals = table["running_dose"], table["running_interval"]
+    look = {"color": colour, "linewidth": 0.8, "alpha": 0.6, "label": _once(ax, "running dose")}
+    ax.step(np.append(times, horizon), np.append(doses, doses[-1]), where="post", **look)
+    ax.update_datalim([(0, 1.7 * doses.max())])
+    changes = np.flatnonzero(np.diff(intervals, prepend=0))
+    for index in changes if len(changes) <= _LABELLED else ():
+        words, place = (
+            plain(f"every {amount(intervals[index], unit)}"),
+            (times[index], doses[index]),
+        )
+        ax.annotate(words, place, (2, 4), textcoords="offset points", fontsize="x-small")
 
 
 def _shade(ax: Axes, values: Array, label: str | None) -> None:

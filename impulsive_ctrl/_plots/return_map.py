@@ -8,13 +8,17 @@ from matplotlib.axes import Axes
 
 from impulsive_ctrl._design.cycles import Cycle, find_cycles
 from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.access import kinetics_of, rule_of, sample_laws, signal_names, units_of
 from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.requirements import require_complete, require_modulator, require_smooth
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._plots.style import GUIDE, axis_label, finish, panels
 from impulsive_ctrl._proof.bounds import derivative_bounds, derivative_strips, ultimate_bounds
 from impulsive_ctrl._proof.scope import require_first_order
 from impulsive_ctrl._simulation.imperfections import imperfections
 from impulsive_ctrl._simulation.recursion import feedback_doses
+from verification.stepping.clock import latest
+from verification.stepping.step import Stepper
 from verification.units import span
 
 _STRIPS = 400
@@ -38,7 +42,7 @@ def cobweb_plot(
     Parameters
     ----------
     loop : ImpulsiveLoop
-        A first-order loop. Uncertain parameters are nominal.
+        A first-order loop under a `PulseModulator`. Uncertain parameters are nominal.
     initial_output : float, optional
         The output just before the first dose.
     steps : int, optional
@@ -62,17 +66,20 @@ def cobweb_plot(
     >>> figure = ic.cobweb_plot(loop, initial_output=40).figure
     """
     require_first_order(loop, "cobweb_plot", _HIGHER_ORDER)
-    plant = loop.plant
-    state = validate.nonnegative(initial_output, "initial_output") / plant._c
+    require_modulator(loop, "cobweb_plot", "Plot impulsive_response(loop, horizon).")
+    plant = kinetics_of(loop.plant)
+    state = validate.nonnegative(initial_output, "initial_output") / plant.c
     count = validate.count(steps, "steps") + 1
-    orbit = feedback_doses(loop, state, 0.0, np.inf, count, imperfections()).before @ plant._c
+    run = feedback_doses(loop, state, 0.0, np.inf, count, imperfections())
+    require_complete(loop.plant, run.waits.min(), "cobweb_plot")
+    orbit = plant.output(run.before)
     cycles = find_cycles(loop)
     reach = 1.15 * max([orbit.max(), *[cycle.peak for cycle in cycles]])
     low, high = (0.0, reach or 1.0) if domain is None else _domain(domain)
 
     (panel,) = panels(ax, (1,))
     outputs = np.linspace(low, high, 4001)
-    lines = panel.plot(outputs, _map(loop, outputs), label=label or "return map Q")
+    lines = panel.plot(outputs, _broken_at_edges(loop, outputs), label=label or "return map Q")
     panel.plot([low, high], [low, high], color=GUIDE, linewidth=0.8, linestyle="--")
     corners = np.repeat(orbit, 2)
     lines += panel.plot(corners[:-1], corners[1:], linewidth=1, label=f"orbit from {orbit[0]:g}")
@@ -80,8 +87,8 @@ def cobweb_plot(
     panel.set(
         xlim=(low, high),
         ylim=(low, high),
-        xlabel=axis_label("Output before a dose", plant._units.output),
-        ylabel=axis_label("Output before the next dose", plant._units.output),
+        xlabel=_label("before a dose", loop),
+        ylabel=_label("before the next dose", loop),
     )
     return finish([panel], [lines], title)
 
@@ -102,7 +109,7 @@ def derivative_plot(
     Parameters
     ----------
     loop : ImpulsiveLoop
-        A first-order loop with traceable curves.
+        A first-order loop with traceable curves that have no steps.
     domain : (float, float), optional
         The outputs to cover. By default they run from 0 to the bound that the limits give.
     ax : Axes, optional
@@ -122,7 +129,7 @@ def derivative_plot(
     >>> figure = ic.derivative_plot(loop).figure
     """
     require_first_order(loop, "derivative_plot", _HIGHER_ORDER)
-    plant = loop.plant
+    require_smooth(loop, "derivative_plot", "Plot impulsive_response(loop, horizon).")
     if domain is None:
         low, high = 0.0, ultimate_bounds(loop, method="limits")[1]
     else:
@@ -134,7 +141,7 @@ def derivative_plot(
     outputs = np.linspace(edges[:-1], edges[1:], 8).T.ravel()
 
     (panel,) = panels(ax, (1,))
-    lines = panel.plot(outputs, _slope(loop, outputs), label=label or "Q'", linewidth=1.2)
+    lines = panel.plot(outputs, _map(loop, outputs)[1], label=label or "Q'", linewidth=1.2)
     colour = lines[0].get_color()
     cycles = [cycle for cycle in find_cycles(loop) if low <= cycle.pre_dose_output <= high]
     _mark_cycles(panel, cycles, [float(cycle.multipliers[0].real) for cycle in cycles])
@@ -151,7 +158,7 @@ def derivative_plot(
     panel.fill_between(edges, lower, upper, step="post", color=colour, alpha=0.25, lw=0, label=name)
     panel.set(
         xlim=(low, high),
-        xlabel=axis_label("Output before a dose", plant._units.output),
+        xlabel=_label("before a dose", loop),
         ylabel="Slope of the return map",
     )
     return finish([panel], [lines], title)
@@ -162,21 +169,30 @@ def _domain(domain: Any) -> tuple[float, float]:
     return validate.nonnegative(low, "The start of domain"), high
 
 
-def _map(loop: ImpulsiveLoop, outputs: Array) -> Array:
-    plant = loop.plant
-    _, doses, waits = loop._sample_laws(outputs)
+def _map(loop: ImpulsiveLoop, outputs: Array) -> tuple[Array, Array]:
+    """``Q`` and ``Q'`` at each output: NaN where a law fails, or a dose would not be complete."""
+    stepper = Stepper(kinetics_of(loop.plant), rule_of(loop))
+    plant, (_, doses, waits) = stepper.kinetics, sample_laws(loop, outputs)
+    usable = ((doses >= 0) if stepper.rule.may_hold else (doses > 0)) & (waits > 0)
+    usable &= latest(waits) >= plant.duration
+    following, slopes = np.full((2, len(outputs)), np.nan)
+    states = outputs[usable, None] / plant.c
     with np.errstate(all="ignore"):
-        following = np.exp(plant._a[0, 0] * waits) * (outputs + (plant._c @ plant._b) * doses)
-    return np.where((doses > 0) & (waits > 0), following, np.nan)
+        step = stepper.step(states)
+        following[usable] = plant.output(step.state)
+        slopes[usable] = stepper.jacobian(states, step)[..., 0, 0]
+    return following, slopes
 
 
-def _slope(loop: ImpulsiveLoop, outputs: Array) -> Array:
-    plant, pole = loop.plant, loop.plant._a[0, 0]
-    interval_slope, dose_slope = loop._law_slopes(outputs)
-    with np.errstate(all="ignore"):
-        decay = np.exp(pole * loop._sample_laws(outputs)[2])
-        by_dose = decay * (1 + (plant._c @ plant._b) * dose_slope)
-        return np.asarray(by_dose + pole * interval_slope * _map(loop, outputs))
+def _broken_at_edges(loop: ImpulsiveLoop, outputs: Array) -> Array:
+    """``Q``, with a gap wherever the reading passes into another band."""
+    bands = np.searchsorted(rule_of(loop).edges, sample_laws(loop, outputs)[0], "right")
+    return np.where(np.diff(bands, append=bands[-1]), np.nan, _map(loop, outputs)[0])
+
+
+def _label(words: str, loop: ImpulsiveLoop) -> str:
+    name = signal_names(loop.plant).output or "Output"
+    return axis_label(f"{name} {words}", units_of(loop.plant).output)
 
 
 def _mark_cycles(panel: Axes, cycles: list[Cycle], heights: list[float]) -> None:

@@ -1,18 +1,28 @@
 """What every figure shares: its axes, labels, colours and the object that it returns."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from verification.errors import InputError
 from verification.units import heading
 
 CORRIDOR = "tab:green"
 GUIDE = "0.35"
+
+
+class LineStyle(NamedTuple):
+    """What follows the data in a call of ``Axes.plot``."""
+
+    fmt: tuple[str, ...]
+    properties: dict[str, Any]
 
 
 def plain(text: str) -> str:
@@ -23,6 +33,21 @@ def plain(text: str) -> str:
 def axis_label(name: str, unit: str) -> str:
     """Return a label such as ``"Dose [mg]"``."""
     return plain(heading(name, unit))
+
+
+def line_style(fmt: Sequence[str], style: Mapping[str, Any]) -> LineStyle:
+    """Return a matplotlib format and line properties, or say what is wrong with them."""
+    if len(fmt) > 1 or not all(isinstance(text, str) for text in fmt):
+        raise InputError(f"Give one format such as 'r--', and the rest by keyword, not {fmt!r}.")
+    try:
+        if fmt or style:
+            Figure().add_subplot().plot([], [], *fmt, **style)
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"The line style cannot be used: {error}. Give a matplotlib format such as 'r--', or "
+            "line properties such as color= and linewidth=."
+        ) from None
+    return LineStyle(tuple(fmt), normalize_kwargs(dict(style), Line2D))
 
 
 def panels(ax: Any, heights: Sequence[float], *, most: int = 1) -> list[Axes]:

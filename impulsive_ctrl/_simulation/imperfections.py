@@ -16,29 +16,49 @@ class Imperfections:
     """Endless streams of errors, which one run uses up, and the step that doses are rounded to."""
 
     reading_errors: Iterator[float]
+    relative_errors: Iterator[float]
     timing_errors: Iterator[float]
     dose_step: float
     latest: float
     """The largest timing error."""
+    scaled: bool
+    """Whether any relative error is not 0."""
     exact: bool
+
+    def each_dose(self) -> Iterator[tuple[float, float, float]]:
+        """Return the reading error, the relative error and the timing error, dose by dose."""
+        return zip(self.reading_errors, self.relative_errors, self.timing_errors, strict=True)
 
 
 def imperfections(
-    measurement_error: Any = 0, dose_step: Any = 0, timing_error: Any = 0, seed: Any = None
+    measurement_error: Any = 0,
+    dose_step: Any = 0,
+    timing_error: Any = 0,
+    seed: Any = None,
+    relative_error: Any = 0,
 ) -> Imperfections:
-    """Check the user's arguments. Each error has its own stream, so neither disturbs the other."""
+    """Check the user's arguments. Each error has its own stream, so none disturbs another."""
     reading = _errors(measurement_error, "measurement_error")
     timing = _errors(timing_error, "timing_error")
+    relative = _errors(relative_error, "relative_error")
+    if (size := float(np.abs(relative).max())) >= 1:
+        raise InputError(
+            f"relative_error is a share of the true reading, below 1, but it reaches {size:g}. "
+            "Write 10% as 0.1."
+        )
     step = validate.nonnegative(dose_step, "dose_step")
     try:
-        first, second = np.random.default_rng(seed).spawn(2)
+        random = np.random.default_rng(seed)
+        first, second = random.spawn(2)
     except (TypeError, ValueError):
         raise InputError(
             f"seed must be a whole number of 0 or more, or a NumPy Generator, not {seed!r}."
         ) from None
-    exact = not (step or np.any(reading) or np.any(timing))
-    latest = float(np.max(timing))
-    return Imperfections(_stream(reading, first), _stream(timing, second), step, latest, exact)
+    # A Generator of the user's own gives a third stream only if one is needed, as each moves it on.
+    third = random.spawn(1)[0] if size else first
+    exact = not (step or size or np.any(reading) or np.any(timing))
+    streams = _stream(reading, first), _stream(relative, third), _stream(timing, second)
+    return Imperfections(*streams, step, float(np.max(timing)), size > 0, exact)
 
 
 def _errors(value: Any, name: str) -> float | list[float]:

@@ -6,11 +6,16 @@ import control as ct
 import numpy as np
 
 from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.access import signal_names
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._plots.response import plot_response
+from impulsive_ctrl._plots.style import line_style
+from impulsive_ctrl._simulation import tables
 from impulsive_ctrl._simulation.summary import Summary, summarise
 from impulsive_ctrl._simulation.trajectory import Trajectory
 from verification.errors import InputError
+from verification.stepping.clock import latest
+from verification.stepping.rule import Rule
 
 
 class ImpulsiveResponse(ct.TimeResponseData):  # type: ignore[misc]
@@ -18,7 +23,8 @@ class ImpulsiveResponse(ct.TimeResponseData):  # type: ignore[misc]
 
     ``time``, ``outputs`` and ``states`` are as in python-control. An impulse has no value to
     sample, so ``inputs`` is the sum of the doses given so far. The methods work on the exact
-    solution, whatever the grid.
+    solution, whatever the grid. A time that differs from a dose's only by rounding is that dose's
+    time.
 
     Examples
     --------
@@ -31,10 +37,14 @@ class ImpulsiveResponse(ct.TimeResponseData):  # type: ignore[misc]
     """
 
     def __init__(
-        self, trajectory: Trajectory, grid: Array | None, corridor: tuple[float, float] | None
+        self,
+        trajectory: Trajectory,
+        grid: Array | None,
+        corridor: tuple[float, float] | None,
+        rule: Rule | None,
     ) -> None:
-        self._trajectory, self._corridor = trajectory, corridor
-        plant = trajectory.plant
+        self._trajectory, self._corridor, self._rule = trajectory, corridor, rule
+        plant, names = trajectory.kinetics, signal_names(trajectory.plant)
         if grid is None:
             points = min(max(1000, 20 * len(trajectory.doses.times)), 10_000) + 1
             even = np.unique(np.linspace(0, trajectory.horizon, points))
@@ -43,14 +53,14 @@ class ImpulsiveResponse(ct.TimeResponseData):  # type: ignore[misc]
             states, given = trajectory.states_at(grid), trajectory.given_by(grid)
         super().__init__(
             grid,
-            states @ plant._c,
+            plant.output(states),
             states.T,
             given,
             issiso=True,
-            output_labels=["output"],
-            state_labels=[f"x[{index}]" for index in range(plant.order)],
-            input_labels=["cumulative_dose"],
-            sysname="impulsive response",
+            output_labels=[names.output or "output"],
+            state_labels=list(names.states or [f"x[{index}]" for index in range(plant.order)]),
+            input_labels=[names.input or "cumulative_dose"],
+            sysname=names.system or "impulsive response",
             title="Impulsive response",
         )
         for column in trajectory.doses:
@@ -63,7 +73,7 @@ class ImpulsiveResponse(ct.TimeResponseData):  # type: ignore[misc]
 
     @property
     def doses(self) -> Array:
-        """The size of each dose, as it was given."""
+        """The size of each dose, as it was given. A held dose is 0."""
         return self._trajectory.doses.amounts
 
     @property
@@ -88,7 +98,8 @@ class ImpulsiveResponse(ct.TimeResponseData):  # type: ignore[misc]
         """
         left = validate.choice(side, "side", ("left", "right")) == "left"
         times = self._simulated(validate.array(t, "t"), "t")
-        outputs = self._trajectory.states_at(times.ravel(), left=left) @ self._trajectory.plant._c
+        states = self._trajectory.states_at(times.ravel(), left=left)
+        outputs = self._trajectory.kinetics.output(states)
         return outputs.reshape(times.shape) if times.ndim else float(outputs[0])
 
     def dose_table(self) -> dict[str, Array]:
@@ -99,30 +110,44 @@ class ImpulsiveResponse(ct.TimeResponseData):  # type: ignore[misc]
         dict of ndarray
             ``time``, ``dose``, ``reading`` (what the controller saw, errors included; NaN if it
             took none), ``wait`` (until the next dose; NaN if there is none), ``output_before``
-            and ``output_after``.
+            and ``output_after`` (which differ only for a bolus with no lag). A protocol adds
+            ``band`` (the reading's, counted from 0 for the lowest) and ``held``. A `Titration`
+            also adds ``running_dose`` and ``running_interval``, as they stand after the reading.
         """
-        doses, c = self._trajectory.doses, self._trajectory.plant._c
-        return {
-            "time": doses.times.copy(),
-            "dose": doses.amounts.copy(),
-            "reading": doses.readings.copy(),
-            "wait": doses.waits.copy(),
-            "output_before": doses.before @ c,
-            "output_after": self._trajectory.origins[1][1:] @ c,
-        }
+        return tables.dose_table(self._trajectory, self._rule)
+
+    def interval_table(self) -> dict[str, Array]:
+        """Return exact figures for each dosing interval: from one dose to just before the next.
+
+        Returns
+        -------
+        dict of ndarray
+            ``start``, ``end``, ``dose``, ``pre_dose`` (the output just before that dose),
+            ``trough`` and ``peak`` (the lowest and the highest output), ``trough_time``,
+            ``peak_time``, ``area_under_curve``, ``mean`` and ``complete``, which is False if the
+            horizon ends the interval before another dose does. A held dose opens an interval too.
+        """
+        return tables.interval_table(self._trajectory)
 
     def summary(
-        self, corridor: tuple[float, float] | None = None, window: tuple[float, float] | None = None
+        self,
+        corridor: tuple[float, float] | None = None,
+        window: tuple[float, float] | None = None,
+        *,
+        include_end: bool = True,
     ) -> Summary:
         """Return exact figures, from the true extremes and crossings between doses.
 
         Parameters
         ----------
         corridor : (float, float), optional
-            Bounds on the output. By default they are the design's, if it has any.
+            Bounds on the output, of which one may be None. By default they are the design's.
         window : (float, float), optional
             The times to cover; by default from 0 to the horizon. A dose at either end counts,
             and the output just before a dose at the start does not.
+        include_end : bool, optional
+            False makes the window half open: it stops just before any dose at its end, so that
+            windows which follow each other share no dose.
 
         Returns
         -------
@@ -133,22 +158,28 @@ class ImpulsiveResponse(ct.TimeResponseData):  # type: ignore[misc]
         if window is None:
             window = (0.0, self._trajectory.horizon)
         else:
-            window = validate.bounds(window, "The window")
-            self._simulated(np.array(window), "The window")
-        return summarise(self._trajectory, self._corridor_or_own(corridor), window)
+            ends = np.array(validate.bounds(window, "The window"))
+            window = tuple(self._simulated(ends, "The window").tolist())
+        closed = validate.flag(include_end, "include_end")
+        return summarise(self._trajectory, self._corridor_or_own(corridor), window, closed)
 
     def plot(
         self,
-        *,
+        *fmt: str,
         ax: Any = None,
         label: str | None = None,
         title: str | None = None,
         corridor: tuple[float, float] | None = None,
+        **style: Any,
     ) -> ct.ControlPlot:
         """Plot the output with its corridor, the measurement (if it differs) and the doses.
 
+        A protocol also shows its readings, the edges of its bands and its running regimen.
+
         Parameters
         ----------
+        *fmt : str, optional
+            A matplotlib format, such as ``"r--"``.
         ax : Axes or array of Axes, optional
             Where to draw: one axes for the output, two for the doses too, or three for the
             measurement between them. Pass an earlier plot's ``axes`` to compare responses.
@@ -158,28 +189,42 @@ class ImpulsiveResponse(ct.TimeResponseData):  # type: ignore[misc]
             The title above the output.
         corridor : (float, float), optional
             The outputs to shade. By default they are the design's corridor, if it has one.
+        **style : optional
+            Properties of the lines, such as ``color`` and ``linewidth``.
 
         Returns
         -------
         ControlPlot
             The lines, axes and figure.
         """
-        return plot_response(self._trajectory, self._corridor_or_own(corridor), ax, label, title)
+        shaded, look = self._corridor_or_own(corridor), line_style(fmt, style)
+        return plot_response(self._trajectory, self._rule, shaded, ax, label, title, look)
 
     def to_pandas(self) -> Any:
-        """Return a DataFrame of time, cumulative dose, output, measurement and states."""
+        """Return a DataFrame of time, cumulative dose, output, measurement and states.
+
+        A signal that the plant's system named is also there under that name.
+        """
         frame = super().to_pandas()
-        frame.insert(3, "measurement", self.measurements)
-        return frame
+        columns = {
+            "time": self.t,
+            "cumulative_dose": self.u[0],
+            "output": self.y[0],
+            "measurement": self.measurements,
+            **{f"x[{index}]": state for index, state in enumerate(self.x)},
+        }
+        return type(frame)(columns | {name: frame[name] for name in frame if name not in columns})
 
     def _corridor_or_own(self, corridor: Any) -> tuple[float, float] | None:
-        return self._corridor if corridor is None else validate.bounds(corridor, "The corridor")
+        return (
+            self._corridor if corridor is None else validate.open_bounds(corridor, "The corridor")
+        )
 
     def _simulated(self, times: Array, name: str) -> Array:
         horizon = self._trajectory.horizon
-        if len(outside := times[(times < 0) | (times > horizon)]):
+        if len(outside := times[(times < 0) | (times > latest(horizon))]):
             raise InputError(
                 f"{name} includes {float(outside[0])}, but the simulation runs from 0 to "
                 f"{horizon}. Stay within that, or simulate for longer."
             )
-        return times
+        return np.minimum(times, horizon)

@@ -1,24 +1,23 @@
 """Simulate a loop, or a plant on a schedule."""
 
-import math
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from impulsive_ctrl._design.corridor import CorridorDesign
-from impulsive_ctrl._design.main_cycle import interval_ceiling, trough_rule
 from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.access import kinetics_of, rule_of, state_of
 from impulsive_ctrl._model.loop import ImpulsiveLoop, require_plant
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.validate import Array
-from impulsive_ctrl._simulation.imperfections import Imperfections, imperfections
-from impulsive_ctrl._simulation.recursion import feedback_doses, timer_wait
+from impulsive_ctrl._simulation.imperfections import imperfections
+from impulsive_ctrl._simulation.recursion import scheduled_doses
 from impulsive_ctrl._simulation.response import ImpulsiveResponse
-from impulsive_ctrl._simulation.start import trough_wait
-from impulsive_ctrl._simulation.trajectory import Doses, Trajectory, scheduled_doses
+from impulsive_ctrl._simulation.start import closed_loop
+from impulsive_ctrl._simulation.trajectory import Trajectory
 from verification.errors import InputError
-from verification.units import amount
+from verification.stepping.clock import latest
 
 
 def impulsive_response(
@@ -34,6 +33,7 @@ def impulsive_response(
     timing_error: ArrayLike = 0,
     seed: int | np.random.Generator | None = None,
     max_doses: int = 2_000_000,
+    relative_error: ArrayLike = 0,
 ) -> ImpulsiveResponse:
     """Simulate from time 0, with exact jumps and exact flows.
 
@@ -49,16 +49,17 @@ def impulsive_response(
     loading_dose : float, optional
         A dose at time 0, free of the limits and of rounding.
     start : {"timer", "trough"}, optional
-        When the first feedback dose comes. ``"timer"``: after the interval that the reading just
-        after the loading dose asks for, or at time 0 if there is none. ``"trough"``: as soon as
-        the output is at or below the cycle's pre-dose output and is not rising, and no later
-        than the upper interval limit.
+        When the first feedback dose comes. ``"timer"``: at time 0 if there is no loading dose.
+        Otherwise a `Titration` waits its starting interval, and a `PulseModulator` waits what it
+        asks for on a reading taken when the loading dose is complete. ``"trough"``: once the
+        loading dose is complete, as soon as the output is at or below the cycle's pre-dose output
+        and is not rising, and no later than the upper interval limit.
     schedule : list of (float, float), optional
-        The time and size of each dose, for a plant.
+        The time and size of each dose, for a plant. Infusions may overlap.
     measurement_error, timing_error : float or array_like, optional
         What is added to each reading and to each wait. A number bounds uniform random errors. A
-        sequence gives them one by one, and repeats; with ``start="timer"``, the reading and wait
-        after a loading dose take the first.
+        sequence gives one for each dose, even for a dose that is held or has no reading, and
+        repeats. With ``start="timer"``, a loading dose takes the first.
     dose_step : float, optional
         Each feedback dose is rounded to the nearest multiple of this, even if that is 0 or lies
         outside the dose limits.
@@ -66,6 +67,9 @@ def impulsive_response(
         Makes the random errors repeatable.
     max_doses : int, optional
         A horizon that takes more feedback doses than this is refused.
+    relative_error : float or array_like, optional
+        Each true reading is multiplied by 1 plus this, before `measurement_error` is added. It is
+        a bound or a sequence, like the other errors.
 
     Returns
     -------
@@ -82,13 +86,12 @@ def impulsive_response(
     """
     plant = sys.plant if isinstance(sys, ImpulsiveLoop) else require_plant(sys)
     horizon, grid = _times(timepts)
-    state = plant._state(initial_state, "initial_state")
+    state = state_of(plant, initial_state, "initial_state")
     loading = validate.loading_dose(loading_dose)
     on_trough = validate.choice(start, "start", ("timer", "trough")) == "trough"
-    errors = imperfections(measurement_error, dose_step, timing_error, seed)
+    errors = imperfections(measurement_error, dose_step, timing_error, seed, relative_error)
     most = validate.count(max_doses, "max_doses")
-    # A dose that rounding puts just past the horizon, as 3 * 0.1 is past 0.3, is due at it.
-    until = horizon + 4 * math.ulp(horizon)
+    until = latest(horizon)
 
     if isinstance(sys, ImpulsiveLoop):
         if schedule is not None:
@@ -96,63 +99,23 @@ def impulsive_response(
                 "A loop chooses its own doses, so it takes no schedule. Simulate loop.plant to "
                 "follow one."
             )
-        doses = _closed_loop(sys, state, loading, on_trough, until, most, errors)
+        doses = closed_loop(sys, state, loading, on_trough, until, most, errors)
     else:
         if on_trough or not errors.exact:
             raise InputError(
-                "start, measurement_error, dose_step and timing_error act on feedback doses, and "
-                "a bare plant has none. Simulate a loop, or write them into the schedule."
+                "start, measurement_error, relative_error, dose_step and timing_error act on "
+                "feedback doses, and a bare plant has none. Simulate a loop, or write them into "
+                "the schedule."
             )
         if schedule is None and not (loading or state.any()):
             raise InputError(
                 "A bare plant gets no doses. Give schedule=[(time, dose), ...], or simulate a loop."
             )
-        doses = scheduled_doses(plant, state, *_schedule(schedule, loading, until))
+        doses = scheduled_doses(kinetics_of(plant), state, *_schedule(schedule, loading, until))
     doses = doses._replace(times=np.minimum(doses.times, horizon))
     corridor = sys.corridor if isinstance(sys, CorridorDesign) else None
-    return ImpulsiveResponse(Trajectory(plant, state, doses, horizon), grid, corridor)
-
-
-def _closed_loop(
-    loop: ImpulsiveLoop,
-    state: Array,
-    loading: float,
-    on_trough: bool,
-    until: float,
-    most: int,
-    errors: Imperfections,
-) -> Doses:
-    plant = loop.plant
-    if plant.order == 1 and (output := float(plant._c @ state)) < 0:
-        raise InputError(
-            f"initial_state gives the output {output:g}, but a first-order loop must start at 0 "
-            "or above, where its curves apply."
-        )
-    loaded, reading, wait = state + plant._b * loading, math.nan, 0.0
-    if on_trough:
-        wait = trough_wait(plant, loaded, *trough_rule(loop))
-    elif loading:
-        reading, wait = timer_wait(loop, loaded, errors)
-
-    longest = interval_ceiling(loop) + errors.latest
-    if longest > 0 and until - wait > most * longest:
-        raise _too_long(loop, until, most, f"at least {(until - wait) / longest:.3g}")
-    due = plant._flow.advance(loaded, wait)
-    doses = feedback_doses(loop, due, wait, until, most + 1, errors)
-    if len(doses.times) > most:
-        reached = amount(doses.times[-1], plant._units.time)
-        raise _too_long(loop, until, most, f"more than {most:,} (those end at {reached})")
-    if not loading:
-        return doses
-    return Doses(*[np.array([value]) for value in (0.0, loading, reading, wait, state)]).then(doses)
-
-
-def _too_long(loop: ImpulsiveLoop, horizon: float, most: int, count: str) -> InputError:
-    return InputError(
-        f"The number of doses in a horizon of {amount(horizon, loop.plant._units.time)} is "
-        f"{count}, and the limit is {most:,} doses. Shorten the horizon, check that it is in the "
-        "plant's time unit, or raise max_doses."
-    )
+    rule = rule_of(sys) if isinstance(sys, ImpulsiveLoop) else None
+    return ImpulsiveResponse(Trajectory(plant, state, doses, horizon), grid, corridor, rule)
 
 
 def _times(timepts: Any) -> tuple[float, Array | None]:

@@ -1,20 +1,86 @@
-"""When the first feedback dose comes, if the loop waits for the trough."""
+"""How a closed loop begins: its loading dose, and the wait for the first feedback dose."""
+
+import math
 
 import numpy as np
 
-from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._design.main_cycle import interval_ceiling, trough_rule
+from impulsive_ctrl._model.access import kinetics_of, rule_of, units_of
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.requirements import require_modulator
 from impulsive_ctrl._model.validate import Array
+from impulsive_ctrl._simulation.imperfections import Imperfections
+from impulsive_ctrl._simulation.recursion import feedback_doses, timer_wait
+from impulsive_ctrl._simulation.trajectory import Doses
+from verification.errors import InputError
 from verification.stepping.extremes import monotone_pieces
+from verification.stepping.kinetics import Kinetics
+from verification.units import amount
 
 
-def trough_wait(plant: ImpulsivePlant, state: Array, level: float, longest: float) -> float:
-    """Return the first time at which the output is at or below the level and is not rising."""
-    pieces = monotone_pieces(plant._flow, plant._c, state[None], np.array([longest]))
+def closed_loop(
+    loop: ImpulsiveLoop,
+    state: Array,
+    loading: float,
+    on_trough: bool,
+    until: float,
+    most: int,
+    errors: Imperfections,
+) -> Doses:
+    """Return every dose from time 0 up to `until`, or refuse more than `most` feedback doses."""
+    plant, rule = kinetics_of(loop.plant), rule_of(loop)
+    if plant.order == 1 and (output := float(plant.output(state))) < 0:
+        raise InputError(
+            f"initial_state gives the output {output:g}, but a first-order loop must start at 0 "
+            "or above, where its curves apply."
+        )
+    reading, wait = math.nan, 0.0
+    if on_trough:
+        require_modulator(loop, "start='trough'", "Use start='timer'.")
+        wait = _trough_wait(plant, state, loading, *trough_rule(loop))
+    elif loading:
+        reading, wait = timer_wait(loop, state, loading, errors)
+
+    ceiling = rule.titration.ladder[-1] if rule.titration else interval_ceiling(loop)
+    if (longest := ceiling + errors.latest) > 0 and until - wait > most * longest:
+        raise _too_long(loop, until, most, f"at least {(until - wait) / longest:.3g}")
+    line = plant.line()
+    due = plant.move(state, line.phases(loading, wait))
+    doses = feedback_doses(loop, due, wait, until, most + 1, errors, line)
+    if len(doses.times) > most:
+        reached = amount(doses.times[-1], units_of(loop.plant).time)
+        raise _too_long(loop, until, most, f"more than {most:,} (those end at {reached})")
+    if not loading:
+        return doses
+    first = 0.0, loading, reading, wait, state, rule.start
+    return Doses._make(np.array([value]) for value in first).then(doses)
+
+
+def _too_long(loop: ImpulsiveLoop, horizon: float, most: int, count: str) -> InputError:
+    return InputError(
+        f"The number of doses in a horizon of {amount(horizon, units_of(loop.plant).time)} is "
+        f"{count}, and the limit is {most:,} doses. Shorten the horizon, check that it is in the "
+        "plant's time unit, or raise max_doses."
+    )
+
+
+def _trough_wait(
+    plant: Kinetics, state: Array, loading: float, level: float, longest: float
+) -> float:
+    """Return the first time at which the output is at or below the level and is not rising.
+
+    It is no earlier than the loading dose is complete, and no later than `longest`.
+    """
+    begin = plant.duration if loading else 0.0
+    if begin >= longest:
+        return longest
+    loaded = plant.completed(state, loading) if loading else state
+    pieces = monotone_pieces(plant.flow, plant.c, loaded[None], np.array([longest - begin]))
     change = pieces.last - pieces.first
     # Rounding can make an output that rises from rest seem to dip first.
     falling = change <= -1e-12 * np.abs(change).max()
     due = np.flatnonzero(falling & (pieces.last <= level))
     if not len(due):
         return longest
-    first = due[0]
-    return float((pieces.begin if pieces.first[first] <= level else pieces.crossings(level))[first])
+    times = pieces.begin if pieces.first[due[0]] <= level else pieces.crossings(level)
+    return float(begin + times[due[0]])

@@ -2,13 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from impulsive_ctrl._model.plant import ImpulsivePlant
-from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._simulation.trajectory import Trajectory
-from verification.stepping.extremes import monotone_pieces
-from verification.stepping.flow import Flow
 
 
 @dataclass(frozen=True)
@@ -26,7 +20,7 @@ class Summary:
     area_under_curve : float
         The integral of the output.
     total_dose : float
-        The sum of the doses, those at either end of the window included.
+        The sum of the doses that are given within the window.
     """
 
     trough: float
@@ -40,12 +34,18 @@ class Summary:
 
 
 def summarise(
-    trajectory: Trajectory, corridor: tuple[float, float] | None, window: tuple[float, float]
+    trajectory: Trajectory,
+    corridor: tuple[float, float] | None,
+    window: tuple[float, float],
+    include_end: bool,
 ) -> Summary:
-    """Return the figures from just after any dose at the window's start to just after its end."""
-    plant, doses, (begin, end) = trajectory.plant, trajectory.doses, window
-    begins, starts, lengths = trajectory.segments(begin, end)
-    pieces = monotone_pieces(plant._flow, plant._c, starts, lengths)
+    """Return the figures from just after any dose at the window's start to its end."""
+    begin, end = window
+    begins, path = trajectory.within(begin, end, closed=include_end)
+    pieces = path.pieces()
+    given = slice(
+        trajectory.count_by(begin, left=True), trajectory.count_by(end, left=not include_end)
+    )
     (lowest, low_time, trough), (highest, high_time, peak) = pieces.extreme(-1), pieces.extreme(1)
     inside = fraction = None
     if corridor is not None:
@@ -60,18 +60,6 @@ def summarise(
         float(begins[highest] + high_time),
         inside,
         fraction,
-        _area(plant, starts, lengths),
-        float(doses.amounts[(begin <= doses.times) & (doses.times <= end)].sum()),
+        float(path.areas().sum()),
+        float(trajectory.doses.amounts[given].sum()),
     )
-
-
-def _area(plant: ImpulsivePlant, starts: Array, lengths: Array) -> float:
-    """Integrate by an extra state: ``C A^-1 (x(t) - x(0))`` would cancel for a slow pole."""
-    if plant.order == 1:
-        pole = plant._a[0, 0]
-        return float((starts @ plant._c) @ np.expm1(pole * lengths) / pole)
-    scale = plant._flow.slowest_rate / np.abs(plant._c).max()
-    extended = np.pad(plant._a, (0, 1))
-    extended[-1, :-1] = plant._c * scale
-    ends = Flow(extended).states(np.pad(starts, ((0, 0), (0, 1))), lengths)
-    return float(ends[:, -1].sum() / scale)

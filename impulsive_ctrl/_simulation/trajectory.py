@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from impulsive_ctrl._model.access import kinetics_of
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.validate import Array
+from verification.stepping.clock import earliest, latest, snapped
+from verification.stepping.kinetics import Kinetics
+from verification.stepping.line import Phase
+from verification.stepping.path import Path
 
 
 class Doses(NamedTuple):
@@ -20,77 +25,148 @@ class Doses(NamedTuple):
     readings: Array
     waits: Array
     before: Array
+    memory: Array
+    """What the controller remembers after the dose: no columns, or those of `rule.Memory`."""
 
     def then(self, later: Doses) -> Doses:
         return Doses(*map(np.concatenate, zip(self, later, strict=True)))
 
 
-def scheduled_doses(plant: ImpulsivePlant, state: Array, times: Array, amounts: Array) -> Doses:
-    """Return the record of doses at sorted times, from a state at time 0."""
-    gaps = np.diff(times, prepend=0.0)
-    before = np.empty((len(times), plant.order))
-    if plant.order == 1:
-        x, column = float(state[0]), []
-        decays, jumps = np.exp(plant._a[0, 0] * gaps).tolist(), (plant._b[0] * amounts).tolist()
-        for decay, jump in zip(decays, jumps, strict=True):
-            column.append(x := x * decay)
-            x += jump
-        before[:, 0] = column
-    else:
-        for index, (gap, dose) in enumerate(zip(gaps.tolist(), amounts.tolist(), strict=True)):
-            before[index] = state = plant._flow.advance(state, gap)
-            state = state + plant._b * dose
-    return Doses(times, amounts, np.full(len(times), np.nan), np.diff(times, append=np.nan), before)
+class Segments(NamedTuple):
+    """Stretches of constant inflow. Each is reached in the state `arrivals`, and adds its bolus.
+
+    The first runs from time 0 to the first dose. `owners` counts the doses given before each.
+    """
+
+    begins: Array
+    owners: Array
+    boluses: Array
+    rates: Array
+    lengths: Array
+    arrivals: Array
 
 
 @dataclass(frozen=True)
 class Trajectory:
-    """The state from time 0 to the horizon. Segment ``k`` is the free flow after ``k`` doses."""
+    """The state from time 0 to the horizon."""
 
     plant: ImpulsivePlant
     initial_state: Array
     doses: Doses
     horizon: float
 
+    @property
+    def kinetics(self) -> Kinetics:
+        return kinetics_of(self.plant)
+
     @cached_property
-    def origins(self) -> tuple[Array, Array]:
-        """The time and the state at which each segment begins."""
-        after = self.doses.before + np.outer(self.doses.amounts, self.plant._b)
-        return np.append(0.0, self.doses.times), np.vstack([self.initial_state, after])
+    def segments(self) -> Segments:
+        times = np.append(0.0, self.doses.times)
+        ends, amounts = np.append(times[1:], self.horizon), np.append(0.0, self.doses.amounts)
+        before, waits = np.vstack([self.initial_state, self.doses.before]), ends - times
+        if self.kinetics.instant:
+            owners = np.arange(len(times), dtype=float)
+            return Segments(times, owners, amounts, 0 * times, waits, before)
+        # The last dose is followed until it is complete, and then cut off at the horizon.
+        waits[-1] = max(latest(self.horizon) - times[-1], self.kinetics.duration)
+        table = _phases(self.kinetics, before, amounts, waits)
+        owners = table[:, 1].astype(int)
+        table[:, 0] = np.minimum(times[owners] + table[:, 0], np.append(ends[:-1], np.inf)[owners])
+        table = table[table[:, 0] <= latest(self.horizon)]
+        table[:, 0] = np.minimum(table[:, 0], self.horizon)
+        table[-1, 4] = self.horizon - table[-1, 0]
+        return Segments._make([*table[:, :5].T, table[:, 5:]])
+
+    @cached_property
+    def starts(self) -> Array:
+        """The state at the beginning of each segment, after its bolus."""
+        return self.segments.arrivals + np.outer(self.segments.boluses, self.kinetics.b)
+
+    @cached_property
+    def marks(self) -> Array:
+        """The times at which a dose is given, or a bolus lands after its lag."""
+        if self.kinetics.instant:
+            return self.doses.times
+        return np.union1d(self.doses.times, self.segments.begins[self.segments.boluses > 0])
 
     def states_at(self, times: Array, *, left: bool = False) -> Array:
-        """Return a row for each time: after any dose at that time or, with `left`, before it."""
-        begins, starts = self.origins
-        segment = np.searchsorted(self.doses.times, times, "left" if left else "right")
-        states = self.plant._flow.states(starts[segment], times - begins[segment])
+        """Return a row for each time: after any bolus at that time or, with `left`, before it."""
+        segments, times = self.segments, snapped(times, self.marks, left=left)
+        following = np.searchsorted(segments.begins, times, "left" if left else "right")
+        index = np.maximum(following - 1, 0)
+        states = self._after(index, times - segments.begins[index])
         if left:
-            at_dose = np.append(self.doses.times, np.inf)[segment] == times
-            states[at_dose] = self.doses.before[segment[at_dose]]
+            on_edge = np.append(segments.begins, np.inf)[following] == times
+            states[on_edge] = segments.arrivals[following[on_edge]]
         return states
 
+    def count_by(self, times: Any, *, left: bool = False) -> Any:
+        """Return how many doses are given up to each time or, with `left`, before it."""
+        if left:
+            return np.searchsorted(self.doses.times, earliest(times), "left")
+        return np.searchsorted(self.doses.times, latest(times), "right")
+
     def given_by(self, times: Array, *, left: bool = False) -> Array:
-        """Return the sum of the doses up to each time."""
+        """Return the sum of the doses up to each time or, with `left`, before it."""
         totals = np.append(0.0, np.cumsum(self.doses.amounts))
-        return totals[np.searchsorted(self.doses.times, times, "left" if left else "right")]
+        return np.asarray(totals[self.count_by(times, left=left)])
 
     def with_jumps(self, times: Array) -> tuple[Array, Array, Array]:
-        """Return times, states and summed doses at these times and on both sides of every dose."""
-        (begins, starts), doses = self.origins, self.doses
-        firsts = np.flatnonzero(np.diff(doses.times, prepend=-np.inf))
-        lasts = np.flatnonzero(np.diff(doses.times, append=np.inf))
-        totals = np.append(0.0, np.cumsum(doses.amounts))
-        times = times[begins[np.searchsorted(doses.times, times, "right")] != times]
-        if not (len(doses.times) and doses.times[0] == 0):
-            times = np.append(0.0, times)
-        stamps = np.concatenate([doses.times[firsts], doses.times[lasts], times])
-        states = np.vstack([doses.before[firsts], starts[lasts + 1], self.states_at(times)])
-        given = np.concatenate([totals[firsts], totals[lasts + 1], self.given_by(times)])
+        """Return times, states and summed doses: here, at kinks and on both sides of marks."""
+        segments, marks = self.segments, self.marks
+        firsts = marks[earliest(marks) > np.append(-np.inf, marks[:-1])]
+        lasts = marks[latest(marks) < np.append(marks[1:], np.inf)]
+        times = np.union1d(times, [0.0] if self.kinetics.instant else segments.begins)
+        times = times[
+            np.searchsorted(marks, earliest(times))
+            == np.searchsorted(marks, latest(times), "right")
+        ]
+        before = segments.arrivals[np.searchsorted(segments.begins, firsts, "left")]
+        after = self.starts[np.searchsorted(segments.begins, lasts, "right") - 1]
+        stamps = np.concatenate([firsts, lasts, times])
+        states = np.vstack([before, after, self.states_at(times)])
+        given = np.append(self.given_by(firsts, left=True), self.given_by(stamps[len(firsts) :]))
         order = np.argsort(stamps, kind="stable")
         return stamps[order], states[order], given[order]
 
-    def segments(self, begin: float, end: float) -> tuple[Array, Array, Array]:
-        """Return the start time, start state and length of the free flows within a window."""
-        first, last = np.searchsorted(self.doses.times, [begin, end], "right")
-        begins, starts = (values[first : last + 1].copy() for values in self.origins)
-        begins[0], starts[0] = begin, self.states_at(np.array([begin]))[0]
-        return begins, starts, np.diff(begins, append=end)
+    def within(self, begin: float, end: float, *, closed: bool = True) -> tuple[Array, Path]:
+        """Return the segments of a window, and the time at which each begins.
+
+        They start after any bolus at `begin`. They take in one at `end` if the window is `closed`.
+        """
+        segments = self.segments
+        (begin,) = snapped(np.array([begin]), self.marks)
+        (end,) = snapped(np.array([end]), self.marks, left=not closed)
+        first = int(np.searchsorted(segments.begins, begin, "right")) - 1
+        after = int(np.searchsorted(segments.begins, end, "right" if closed else "left"))
+        part = slice(first, max(after, first + 1))
+        begins, starts = segments.begins[part].copy(), self.starts[part].copy()
+        lengths = segments.lengths[part].copy()
+        starts[:1] = self._after(np.array([first]), begin - begins[:1])
+        lengths[0] -= begin - begins[0]
+        begins[0] = begin
+        lengths[-1] = end - begins[-1]
+        return begins, Path(self.kinetics, starts, segments.rates[part], np.maximum(lengths, 0))
+
+    def _after(self, index: Any, times: Array) -> Array:
+        """The state at a time after the beginning of each of these segments."""
+        phase = Phase(0.0, self.segments.rates[index], times)
+        return self.kinetics.move(self.starts[index], [phase])
+
+
+def _phases(plant: Kinetics, before: Array, amounts: Array, waits: Array) -> Array:
+    """The columns of `Segments`, with each beginning counted from its dose."""
+    line, owners = plant.line(), np.arange(len(waits), dtype=float)
+
+    def rows(part: slice | int) -> Array:
+        states, offset, found = before[part], 0 * waits[part], []
+        for phase in line.phases(amounts[part], waits[part]):
+            columns = np.stack(np.broadcast_arrays(offset, owners[part], *phase), axis=-1)
+            found.append(np.concatenate([columns, states], axis=-1))
+            states, offset = plant.move(states, [phase]), offset + phase.length
+        return np.stack(found, axis=-2).reshape(-1, 5 + plant.order)
+
+    lead_in = np.concatenate([[0, 0, 0, 0, waits[0]], before[0]])
+    if line.completes(waits[1:]):
+        return np.vstack([lead_in, rows(slice(1, None))])
+    return np.vstack([lead_in, *map(rows, range(1, len(waits)))])

@@ -48,3 +48,13 @@ def test_the_users_own_axes():
     assert response.plot(ax=axes[0], corridor=(0.2, 0.5)).axes[0, 0] is axes[0]
     with pytest.raises(ic.InputError, match="1 to 3 matplotlib Axes"):
         response.plot(ax=axes)
+
+
+def test_the_usual_line_styles():
+    response = ic.impulsive_response(paracetamol(), 24)
+    for plot in (response.plot("r--", lw=3), response.plot(c="r", linestyle="--", linewidth=3)):
+        for (line,) in plot.lines[:2, 0]:
+            assert (line.get_color(), line.get_linestyle(), line.get_linewidth()) == ("r", "--", 3)
+        assert plot.lines[2, 0][0].get_color() == "r"
+    with pytest.raises(ic.InputError, match="colour"):
+        response.plot(colour="r")

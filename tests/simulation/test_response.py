@@ -78,3 +78,27 @@ def test_times_outside_the_simulation_are_refused():
             call()
     with pytest.raises(ic.InputError, match="'left', 'right'"):
         response.output_at(1, side="before")
+
+
+def test_the_names_of_signals_carry_through():
+    names = {"states": ["gut", "blood"], "outputs": "level", "inputs": "drug", "name": "oral"}
+    plant = ic.ImpulsivePlant(ct.ss([[-1, 0], [1, -0.2]], [1, 0], [0, 0.1], 0, **names)).patient()
+    assert (plant.sys.state_labels, plant.sys.input_labels) == (["gut", "blood"], ["drug"])
+    loop = ic.ImpulsiveLoop(plant, ic.PulseModulator(100, 8))
+    response, step = ic.impulsive_response(loop, 24), loop.return_map()
+    assert np.array_equal(response.states["gut"], response.x[0])
+    assert np.array_equal(response.outputs["level"], response.y[0])
+    for system in (step, ct.linearize(step, 0, 0, copy_names=True)):
+        assert (system.state_labels, system.output_labels) == (["gut", "blood"], ["level"])
+    frame = response.to_pandas()
+    assert frame["level"].equals(frame["output"]) and frame["blood"].equals(frame["x[1]"])
+    assert [panel.get_ylabel() for panel in response.plot().axes[:, 0]] == ["level", "drug"]
+
+
+def test_a_corridor_may_be_open_at_one_end():
+    for plant in (ic.ImpulsivePlant(ct.tf(1, den)) for den in ([1, 1], [1, 2, 1])):
+        response = ic.impulsive_response(plant, 9, loading_dose=1)
+        times = [response.summary(ends).time_in_corridor for ends in ((0.2, None), (None, 0.2))]
+        assert times[0] == pytest.approx(response.summary((0.2, 9)).time_in_corridor)
+        assert sum(times) == pytest.approx(9)
+        assert len(response.plot(corridor=(0.2, None)).axes[0, 0].patches) == 1

@@ -86,7 +86,8 @@ class Kinetics:
                 states = states * np.exp(exponent) + self.b * filled
             else:
                 extended = self.infused.extend(states, rate)
-                states = _flow(self.infused.extended, extended, length)[..., :-1]
+                flow = self.infused.extended if self.many or np.all(rate) else self.infused
+                states = _flow(flow, extended, length)[..., :-1]
         return states
 
     def completed(self, states: Array, doses: Any) -> Array:
@@ -94,7 +95,7 @@ class Kinetics:
         doses = np.asarray(doses)[..., None]
         if self.instant:
             return np.asarray(states + doses * self.b)
-        through, delivered = self._delivery
+        through, delivered = self.delivery
         return np.asarray(times_vector(through, states) + doses * delivered)
 
     def advance(self, states: Array, doses: Any, times: Any) -> Array:
@@ -141,18 +142,18 @@ class Kinetics:
         return -np.linalg.solve(np.swapaxes(self.a, -1, -2), self.c[..., None])[..., 0]
 
     @cached_property
-    def _delivery(self) -> tuple[Array, Array]:
+    def delivery(self) -> tuple[Array, Array]:
         """``exp(A d)`` and ``G``."""
         infusion = Line(0.0, self.infusion_time).phases(1.0, self.infusion_time)
         return self.decay(self.duration), self.move(np.zeros(self.order), infusion)
 
 
-def _flow(flow: Flow | Flows, states: Array, times: Any) -> Array:
+def _flow(flow: Flow | Flows | InfusedFlow, states: Array, times: Any) -> Array:
     if flow.order == 1:
         return np.asarray(states * np.exp(flow.a[..., 0] * np.asarray(times)[..., None]))
     if isinstance(flow, Flows):
         return flow.states(states, times)
-    if states.ndim == 1 and isinstance(times, float):
+    if isinstance(flow, Flow) and states.ndim == 1 and isinstance(times, float):
         return flow.advance(states, times)
     states, times = np.broadcast_arrays(states, np.asarray(times, dtype=float)[..., None])
     return flow.states(states.reshape(-1, flow.order), times[..., 0].ravel()).reshape(states.shape)

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from verification.problem import Array
-
-_ROUNDING = 1e-13
+from verification.stepping.clock import ROUNDING, earliest, latest
 
 
 class Phase(NamedTuple):
@@ -33,15 +32,20 @@ class Line:
         self._pending: Array | None = None
         """The amount, the lag that is left and the infusion time that is left, of each dose."""
 
+    @property
+    def busy(self) -> bool:
+        """Whether an earlier dose is still on its way."""
+        return self._pending is not None
+
     def completes(self, wait: Any) -> bool:
         """Return whether a dose has run in, for every patient, by the end of this wait."""
-        return not _any(self._lag + self._time > wait * (1 + _ROUNDING))
+        return not _any(self._lag + self._time > latest(wait))
 
     def phases(self, dose: Any, wait: Any) -> list[Phase]:
         """Give a dose and let the wait pass. What has not run in by then is kept for later."""
         if not (self._lagged or self._infused):
             return [Phase(dose, 0.0, wait)]
-        if self._pending is not None or not self.completes(wait):
+        if self.busy or not self.completes(wait):
             return self._overlapping(dose, wait)
         rest = wait - self._lag - self._time
         rest = rest * (rest > 0)
@@ -57,7 +61,7 @@ class Line:
             return self.phases(dose, period)
         rate = dose * self._per_time
         running, width = np.divmod(self._time, period)
-        laps = np.maximum(np.ceil(self._lag / period * (1 - _ROUNDING)) - 1, 0)
+        laps = np.maximum(np.ceil(earliest(self._lag / period)) - 1, 0)
         begin = np.minimum(self._lag - laps * period, period)
         wrapped = np.maximum(begin + width - period, 0)
         return [
@@ -76,7 +80,7 @@ class Line:
         amounts, lags, lefts = doses
         phases: list[Phase] = []
         while True:
-            started = lags <= _ROUNDING * self._lag
+            started = lags <= ROUNDING * self._lag
             bolus = (amounts * (started & self._sudden)).sum(axis=0)
             amounts[started & (lefts <= 0)] = 0
             if phases and not (_any(wait > 0) or _any(bolus > 0)):

@@ -15,7 +15,7 @@ from verification.expressions.derivatives import derivative
 from verification.expressions.floats import array_function, scalar_function
 from verification.expressions.graph import ONE, ZERO, Node, X, compose, const, node, steps, var
 from verification.expressions.program import Program, parameter_argument
-from verification.expressions.rewrite import has_steps
+from verification.expressions.rewrite import has_steps, jumps
 from verification.problem import Problem, TitrationRule
 
 Memory = tuple[Any, ...]
@@ -76,6 +76,16 @@ class Rule:
     def may_hold(self) -> bool:
         """Whether a dose of 0 is a held dose, and not the fault of a continuous law."""
         return self.titration is not None or has_steps(self._curves[1])
+
+    @property
+    def edges(self) -> list[float]:
+        """The readings at which the controller passes from one band to the next, lowest first."""
+        curves: tuple[Node, ...] = self._curves[1:]
+        holds = []
+        if rule := self.titration:
+            curves = rule.factor, rule.change, rule.rungs
+            holds = [level for level in (rule.hold_above, rule.hold_below) if level is not None]
+        return sorted({*holds, *[edge for curve in curves for edge in jumps(curve)]})
 
     def choose(
         self, output: Any, memory: Memory = (), error: Any = None, relative: Any = None

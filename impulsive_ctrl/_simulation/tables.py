@@ -1,0 +1,63 @@
+"""A simulation as tables: one row for each dose, or for each dosing interval."""
+
+from typing import Any
+
+import numpy as np
+
+from impulsive_ctrl._simulation.trajectory import Trajectory
+from verification.stepping.clock import latest
+from verification.stepping.path import Path
+from verification.stepping.rule import Rule
+
+
+def dose_table(trajectory: Trajectory, rule: Rule | None) -> dict[str, Any]:
+    """Return the columns that `ImpulsiveResponse.dose_table` describes."""
+    doses, plant = trajectory.doses, trajectory.kinetics
+    sudden = np.outer(doses.amounts * plant.instant, plant.b)
+    table: dict[str, Any] = {
+        "time": doses.times.copy(),
+        "dose": doses.amounts.copy(),
+        "reading": doses.readings.copy(),
+        "wait": doses.waits.copy(),
+        "output_before": plant.output(doses.before),
+        "output_after": plant.output(doses.before + sudden),
+    }
+    if rule and (rule.edges or rule.may_hold):
+        bands = np.searchsorted(rule.edges, doses.readings, "right")
+        table["band"] = np.where(np.isnan(doses.readings), np.nan, bands)
+        table["held"] = doses.amounts == 0
+    if rule and rule.titration:
+        table["running_dose"] = doses.memory[:, 0].copy()
+        table["running_interval"] = np.take(rule.titration.ladder, doses.memory[:, 1].astype(int))
+    return table
+
+
+def interval_table(trajectory: Trajectory) -> dict[str, Any]:
+    """Return the columns that `ImpulsiveResponse.interval_table` describes."""
+    doses, segments, plant = trajectory.doses, trajectory.segments, trajectory.kinetics
+    ends = np.append(doses.times, trajectory.horizon)[1:]
+    # Of doses at one time, the last opens the interval.
+    opening = np.flatnonzero(ends > latest(doses.times))
+    firsts = np.append(0, opening + 1)[:-1]
+    starts, ends = doses.times[opening], ends[opening]
+
+    path = Path(plant, trajectory.starts, segments.rates, segments.lengths)
+    values, times = path.pieces().extremes()
+    owners = segments.owners.astype(int)
+    heads = np.searchsorted(owners, opening + 1)
+    lowest = np.lexsort((values[0], owners))[heads]
+    highest = np.lexsort((-values[1], owners))[heads]
+    areas = np.bincount(owners, path.areas())[opening + 1]
+    return {
+        "start": starts,
+        "end": ends,
+        "dose": np.add.reduceat(doses.amounts[: opening.max(initial=-1) + 1], firsts),
+        "pre_dose": plant.output(doses.before[firsts]),
+        "trough": values[0, lowest],
+        "peak": values[1, highest],
+        "trough_time": segments.begins[lowest] + times[0, lowest],
+        "peak_time": segments.begins[highest] + times[1, highest],
+        "area_under_curve": areas,
+        "mean": areas / (ends - starts),
+        "complete": opening < len(doses.times) - 1,
+    }
