@@ -13,7 +13,8 @@ from impulsive_ctrl._model.uncertain import coefficient
 from verification.errors import InputError, TraceError
 from verification.expressions.floats import Outside
 from verification.expressions.graph import Node, X, node
-from verification.expressions.tracing import ADVICE, Symbol, trace
+from verification.expressions.probing import trace
+from verification.expressions.tracing import ADVICE, Symbol
 
 
 class _Opaque(Curve):

@@ -6,7 +6,7 @@ from operator import add
 from typing import Any
 
 from impulsive_ctrl._model.plant import ImpulsivePlant
-from impulsive_ctrl._model.uncertain import Number, coefficient
+from impulsive_ctrl._model.uncertain import Number, coefficient, never_negative
 from verification.errors import InputError
 from verification.expressions.graph import ONE, ZERO, Node
 from verification.intervals.enclosure import range_over_box
@@ -42,7 +42,8 @@ def compartment_plant(
     rate, clearance : float
         Elimination from the central compartment. Give one: ``clearance = rate * volume``.
     peripheral : list of (float, float), optional
-        Up to two pairs of intercompartmental clearance and volume.
+        Up to two pairs of intercompartmental clearance and volume. A clearance of 0 leaves that
+        compartment out, and with it its state.
     absorption_rate : float, optional
         Doses enter a depot that empties at this rate. By default they enter the central
         compartment at once.
@@ -123,13 +124,15 @@ def _tissues(peripheral: Any) -> list[tuple[Node, Node]]:
             f"peripheral has {len(pairs)} compartments, but at most 2 are built here. Give a "
             "larger model as ImpulsivePlant((A, B, C))."
         )
-    return [
-        (
-            coefficient(flow, f"The clearance of peripheral[{index}]", positive=True),
-            coefficient(size, f"The volume of peripheral[{index}]", positive=True),
-        )
-        for index, (flow, size) in enumerate(pairs)
-    ]
+    tissues = []
+    for index, (flow, size) in enumerate(pairs):
+        flow_name, size_name = (f"The {x} of peripheral[{index}]" for x in ("clearance", "volume"))
+        if coefficient(flow, flow_name) is ZERO:
+            never_negative(size, size_name)
+            continue
+        exchange = coefficient(flow, flow_name, positive=True)
+        tissues.append((exchange, coefficient(size, size_name, positive=True)))
+    return tissues
 
 
 def _share(bioavailability: Number) -> Node:

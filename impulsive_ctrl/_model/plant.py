@@ -10,19 +10,20 @@ from typing import Any
 
 import control as ct
 import numpy as np
-from scipy.linalg import matrix_balance
 
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.callables import as_curve
 from impulsive_ctrl._model.curves import IDENTITY, Curve
+from impulsive_ctrl._model.linear_checks import APPROXIMATED_DELAY, looks_delayed, require_stable
 from impulsive_ctrl._model.realisation import realise
 from impulsive_ctrl._model.signals import signals_of
-from impulsive_ctrl._model.uncertain import Number, Uncertain, duration
+from impulsive_ctrl._model.uncertain import Number, Uncertain, never_negative
 from verification.errors import InputError
 from verification.expressions.floats import nominal_values
 from verification.expressions.graph import parameters
 from verification.expressions.tracing import Symbol
 from verification.intervals.enclosure import range_over_box
+from verification.problem import Realisation
 from verification.stepping.flow import Flow
 from verification.stepping.kinetics import Kinetics
 from verification.units import Units, amount
@@ -71,8 +72,8 @@ class ImpulsivePlant:
     ) -> None:
         self._realisation = replace(
             realise(sys),
-            lag=duration(lag, "lag"),
-            infusion_time=duration(infusion_time, "infusion_time"),
+            lag=never_negative(lag, "lag"),
+            infusion_time=never_negative(infusion_time, "infusion_time"),
         )
         self._signals = signals_of(sys)
         times = [self._realisation.lag, self._realisation.infusion_time]
@@ -82,8 +83,10 @@ class ImpulsivePlant:
         self._units = _unit_labels(units)
         graph = self._measurement._graph
         self._parameters = parameters([*self._realisation.graphs, *([graph] if graph else [])])
-        _require_stable(self._a)
+        require_stable(self._a, self._b, self._c)
         self._require_gain()
+        if not isinstance(sys, Realisation) and looks_delayed(self._a, self._b, self._c):
+            warnings.warn(APPROXIMATED_DELAY, UserWarning, stacklevel=2)
 
     def _require_gain(self) -> None:
         if self.order > 1:
@@ -234,21 +237,3 @@ def _unit_labels(units: Mapping[str, str] | None) -> Units:
         if not isinstance(label, str) or not label.isprintable():
             raise InputError(f"The unit of {key} must be a label such as 'mg', not {label!r}.")
     return Units(**units)
-
-
-def _require_stable(a: validate.Array) -> None:
-    poles = np.linalg.eigvals(a)
-    pole = poles[np.argmax(poles.real)]
-    # Rounding moves a pole at 0 by about eps * |A|, to either side.
-    noise = 4 * np.finfo(float).eps * np.abs(matrix_balance(a, permute=False)[0]).max()
-    if pole.real > noise:
-        raise InputError(
-            f"The plant is unstable: it has a pole at {pole:.6g}. Every pole needs a negative real "
-            "part; an elimination rate k gives ct.tf(gain, [1, k]), or A = -k."
-        )
-    if pole.real >= -noise:
-        kind = "is integrating" if abs(pole) <= noise else "is undamped, so not stable"
-        raise InputError(
-            f"The plant {kind}: it has a pole at {pole:.6g}, and doses never wear off. Add "
-            "an elimination term, so that every pole has a negative real part."
-        )

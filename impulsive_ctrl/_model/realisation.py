@@ -1,5 +1,6 @@
 """From a python-control system or ``(A, B, C)`` to checked matrices of expression graphs."""
 
+from dataclasses import replace
 from typing import Any
 
 import control as ct
@@ -8,7 +9,9 @@ import numpy as np
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.uncertain import coefficient
 from verification.errors import InputError
+from verification.expressions.graph import ONE, ZERO
 from verification.expressions.tracing import Symbol
+from verification.intervals.enclosure import range_over_box
 from verification.problem import Realisation
 
 _FEEDTHROUGH = (
@@ -20,7 +23,7 @@ _FEEDTHROUGH = (
 def realise(sys: Any) -> Realisation:
     """Return the matrices that will be simulated and certified."""
     if isinstance(sys, Realisation):
-        return sys
+        return _without_idle_states(sys)
     if isinstance(sys, tuple | list):
         if len(sys) == 4 and np.any(validate.array(sys[3], "D")):
             raise InputError(_FEEDTHROUGH)
@@ -46,6 +49,18 @@ def realise(sys: Any) -> Realisation:
     return realise((sys.A, sys.B, sys.C, sys.D))
 
 
+def _without_idle_states(plant: Realisation) -> Realisation:
+    """Drop a compartment that exchanges nothing, as one with a clearance of 0 does."""
+
+    def idle(i: int) -> bool:
+        links = plant.a[i][i], plant.b[i], plant.c[i], *plant.a[i], *[row[i] for row in plant.a]
+        return all(link is ZERO or range_over_box(link) == (0, 0) for link in links)
+
+    kept = [i for i in range(len(plant.b)) if plant.b[i] is ONE or not idle(i)] or [0]
+    *a, b, c = (tuple(row[i] for i in kept) for row in (*plant.a, plant.b, plant.c))
+    return replace(plant, a=tuple(a[i] for i in kept), b=b, c=c)
+
+
 def _from_polynomials(numerator: Any, denominator: Any) -> Realisation:
     """The observable canonical form, whose first state is the output."""
     top = np.trim_zeros(validate.array(numerator, "The plant's numerator"), "f")
@@ -54,6 +69,9 @@ def _from_polynomials(numerator: Any, denominator: Any) -> Realisation:
         raise InputError("The plant is zero, so no dose reaches the output. Check its numerator.")
     if len(top) >= len(bottom):
         raise InputError(_FEEDTHROUGH)
+    # A power of s on both sides, as block algebra leaves it, cancels exactly.
+    while top[-1] == bottom[-1] == 0:
+        top, bottom = top[:-1], bottom[:-1]
     order = len(bottom) - 1
     a = np.eye(order, k=1)
     a[:, 0] = -bottom[1:] / bottom[0]

@@ -81,11 +81,11 @@ def coefficient(value: Any, name: str, *, positive: bool = False) -> Node:
     return value._node
 
 
-def duration(value: Any, name: str) -> Node:
+def never_negative(value: Any, name: str) -> Node:
     """Return the graph of a `Number` that is never negative. Exactly 0 gives `ZERO`."""
     graph = coefficient(value, name)
     lo, hi = range_over_box(graph)
     if lo < 0:
         found = f"it is {lo:g}" if lo == hi else f"its uncertain parameters allow {lo:g}"
-        raise InputError(f"{name} cannot be negative, but {found}. Give a time of 0 or more.")
+        raise InputError(f"{name} cannot be negative, but {found}. Give 0 or more.")
     return graph if hi or parameters([graph]) else ZERO

@@ -18,9 +18,9 @@ from verification.checker import arithmetic as arb
 from verification.checker.problem import Problem
 from verification.expressions.derivatives import derivative
 from verification.expressions.graph import X
+from verification.expressions.probing import trace
 from verification.expressions.program import Program
 from verification.expressions.rewrite import tighten
-from verification.expressions.tracing import trace
 from verification.intervals.arithmetic import Interval, Undefined
 from verification.intervals.enclosure import enclosure
 

@@ -1,5 +1,7 @@
 import itertools
 import math
+import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -7,6 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import impulsive_ctrl as ic
+from impulsive_ctrl._model.access import graph_of, problem_of
+from verification.expressions.floats import step_table
+from verification.quiet import no_warnings
 
 
 @given(st.floats(0, 1e3), st.floats(0.1, 100), st.floats(0.3, 8))
@@ -86,3 +91,103 @@ def test_an_untraceable_callable_that_fails_says_where():
     loop = ic.ImpulsiveLoop(ic.ImpulsivePlant((-1, 1, 1), math.log), ic.PulseModulator(1, 1))
     with pytest.raises(ic.InputError, match="log fails at 0"):
         ic.impulsive_response(loop, 5)
+
+
+def keeps_its_dose_in_the_band(y, state):
+    if y < 10:
+        state["dose"] = 500
+    elif y > 12:
+        state["dose"] = 300
+    return state["dose"]
+
+
+def steps_its_dose(y, state):
+    state["dose"] = min(state["dose"] * 1.25, 2000) if y < 10 else max(state["dose"] * 0.75, 200)
+    return state["dose"]
+
+
+def filters_its_reading(y, state):
+    state["dose"] = 0.5 * state["dose"] + y
+    return 500 if state["dose"] < 20 else 300
+
+
+def acts_on_the_last_reading(y, state):
+    last, state["dose"] = state["dose"], y
+    return 300 + 200 * math.exp(-last)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [keeps_its_dose_in_the_band, steps_its_dose, filters_its_reading, acts_on_the_last_reading],
+)
+def test_a_memory_that_tracing_cannot_see_is_refused(law):
+    state = {"dose": 400.0}
+    with pytest.raises(ic.InputError, match=r"remembers.*Titration"):
+        ic.PulseModulator(lambda y: law(y, state), 4)
+
+
+def test_noise_and_a_log_are_no_memory():
+    random, seen = np.random.default_rng(0), []
+
+    def logged(y):
+        seen.append(y)
+        return 500 if y < 10 else 300
+
+    plant = ic.ImpulsivePlant((-1, 1, 0.1), lambda z: math.tanh(z) + random.normal(0, 0.1))
+    assert len(
+        ic.impulsive_response(ic.ImpulsiveLoop(plant, ic.PulseModulator(logged, 4)), 9).doses
+    )
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        lambda y: np.where(y < 10, 500, np.where(y >= 15, 0, 250)),
+        lambda y: np.where(y <= 10, 500, np.where(np.float64(15) < y, 0, 250)),
+        lambda y: np.where((y >= 10) & ~(y >= 15), 250, 100),
+        lambda y: np.where((y < 10) | (y > 15), 250, 100),
+        lambda y: np.select([y < 10, y < 15], [500, 250], 0),
+        lambda y: 500 - 250 * (y >= 10) - 100 * (y >= 15),
+    ],
+)
+def test_comparisons_with_constants_trace_to_bands(law):
+    graph = graph_of(curve := ic.PulseModulator(law, 4).dose)
+    readings = np.array([0, *np.nextafter([10, 15], 0), 10, 15, *np.nextafter([10, 15], 99), 30])
+    assert np.array_equal(curve(readings), law(readings))
+    assert np.array_equal(ic.Bands(*step_table(graph))(readings), law(readings))
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        lambda y: np.where(y == 10, 1, 2),
+        lambda y: np.where(y < y * y, 1, 2),
+        lambda y: 1 + ((y > 1) + (y > 2)),
+        lambda y: 500 if y < 10 else 250,
+    ],
+)
+def test_any_other_choice_shows_the_bands_to_write(law):
+    loop = ic.ImpulsiveLoop(ic.ImpulsivePlant((-1, 1, 1)), ic.PulseModulator(law, 4))
+    with pytest.raises(ic.TraceError, match=r"Bands\(\[10\]"):
+        problem_of(loop)
+
+
+def test_one_threads_silence_leaves_the_others_warnings_and_the_filters():
+    entered, leave = threading.Event(), threading.Event()
+
+    def quiet_thread():
+        with no_warnings():
+            entered.set()
+            leave.wait(10)
+            warnings.warn("of the thread", stacklevel=1)
+
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        before, thread = list(warnings.filters), threading.Thread(target=quiet_thread)
+        with no_warnings():
+            thread.start()
+            entered.wait(10)
+        warnings.warn("of the user", stacklevel=1)
+        leave.set()
+        thread.join()
+        assert warnings.filters == before
+    assert [str(warning.message) for warning in caught] == ["of the user"]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import warnings
 from collections.abc import Callable
 from contextvars import ContextVar
 from itertools import pairwise
@@ -13,25 +12,29 @@ from typing import Any, NoReturn
 import numpy as np
 
 from verification.errors import InputError, TraceError
-from verification.expressions.floats import nominal_values, scalar_function
-from verification.expressions.graph import ONE, Node, X, const, node, walk
-from verification.expressions.program import Program
+from verification.expressions.conditions import LOGIC, MIRRORED, Choice, comparison
+from verification.expressions.graph import ONE, ZERO, Node, X, const, node, walk
 
 ADVICE = (
-    "Write it with + - * / ** and NumPy's exp, log, sqrt, tanh, abs, minimum, maximum, clip and "
-    "interp: np.exp(y) for math.exp(y), and np.clip, np.minimum or np.maximum for an `if`, "
-    "`min` or `max`. A proof needs a continuous curve, so replace a jump by a steep np.interp ramp."
+    "Write it with + - * / ** and NumPy's exp, log, sqrt, tanh, abs, minimum, maximum, clip, "
+    "interp and where: np.exp(y) for math.exp(y), and np.clip, np.minimum or np.maximum for `min` "
+    "or `max`. For an `if`, write np.where(y < 10, 500, 250), or Bands([10], [500, 250])."
 )
 _MAX_INTEGER_POWER = 2**20
-_PROBES = (0.0, 1e-9, 1e-4, 0.03, 0.4, 1.0, 2.7, 7.3, 19.0, 83.0, 1.1e3, 1e6, 1e9)
 _REFUSALS: ContextVar[list[str] | None] = ContextVar("refusals", default=None)
 
 
-def _refuse(what: str) -> NoReturn:
+class StaleSymbolError(TraceError):
+    """The argument of a tracing that has ended was kept, and used again."""
+
+
+def _refuse(what: str, *about: Any) -> NoReturn:
     # Recorded as well as raised, because the callable may catch the error and take another path.
     if (refusals := _REFUSALS.get()) is not None:
         refusals.append(what)
         raise TraceError(what)
+    if X in walk([value._node for value in about if isinstance(value, Symbol)]):
+        raise StaleSymbolError("A curve remembers an earlier argument. Use a Titration for that.")
     raise TraceError(
         f"An uncertain parameter has no single value, but the code {what}. Pass it to "
         "compartment_plant, to ImpulsivePlant((A, B, C)) or to a measurement curve, or use "
@@ -94,9 +97,36 @@ def _apply(name: str, *values: Any) -> Symbol:
         idle = math.inf if name == "minimum" else -math.inf
         args = [as_node(v) for v in values if not (isinstance(v, float) and v == idle)]
         return Symbol(node(name[:3], *args) if len(args) == 2 else args[0])
+    if name in MIRRORED:
+        return _compared(name, *values)
+    if name in LOGIC:
+        return _Condition(LOGIC[name](*map(_choice, values)))
+    if name in ("add", "subtract") and all(isinstance(v, _Condition) for v in values):
+        _refuse("adds two comparisons, which NumPy and Python add differently")
     if name not in _UFUNCS:
         _refuse(f"calls np.{name}")
     return Symbol(_UFUNCS[name](*map(as_node, values)))
+
+
+def _compared(name: str, left: Any, right: Any) -> Symbol:
+    if not isinstance(left, Symbol):
+        name, left, right = MIRRORED[name], right, left
+    if _REFUSALS.get() is None or isinstance(right, Symbol) or X not in walk([left._node]):
+        _refuse("compares or branches on the value, other than against a plain number", left)
+    return _Condition(comparison(name, left._node, as_node(right).value))
+
+
+def _choice(condition: Any) -> Choice:
+    if not isinstance(condition, _Condition):
+        _refuse("chooses by something other than a comparison of the value with a plain number")
+    return condition.choice
+
+
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Symbol:
+    graph = as_node(default)
+    for condition, value in reversed([*zip(condlist, choicelist, strict=True)]):
+        graph = _choice(condition)(as_node(value), graph)
+    return Symbol(graph)
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
@@ -120,7 +150,7 @@ def _operator(name: str, *, swap: bool = False) -> Callable[..., Symbol]:
 
 
 def _refusal(what: str) -> Callable[..., Any]:
-    return lambda *args, **kwargs: _refuse(what)
+    return lambda *args, **kwargs: _refuse(what, *args)
 
 
 class Symbol:
@@ -135,9 +165,9 @@ class Symbol:
     __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", swap=True)
     __pow__, __rpow__ = _operator("power"), _operator("power", swap=True)
     __neg__, __pos__, __abs__ = _operator("negative"), _operator("positive"), _operator("absolute")
-    __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = __bool__ = _refusal(
-        "compares or branches on the value"
-    )
+    __lt__, __le__ = _operator("less"), _operator("less_equal")
+    __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
+    __eq__ = __ne__ = __bool__ = _refusal("compares or branches on the value")
     __float__ = __int__ = __round__ = _refusal(
         "converts the value to a plain number, as `math` functions, `float` and `round` do"
     )
@@ -158,19 +188,26 @@ class Symbol:
             return _clip(*args, **options)
         if function is np.interp:
             return _interp(*args, **options)
+        if function is np.where and len(args) == 3:
+            return _select(args[:1], args[1:2], args[2])
+        if function is np.select:
+            return _select(*args, **options)
         _refuse(f"calls np.{function.__name__}")
 
 
-def trace(function: Callable[[Any], Any]) -> Node:
-    """Return the graph of a function of one number, or raise `TraceError` with what it did."""
-    graph = _record(function)
-    _compare(function, graph)
-    if _record(function) is not graph:
-        raise TraceError("gives another formula each time that it is called")
-    return graph
+class _Condition(Symbol):
+    """A comparison. It chooses in ``np.where``, and is 1 or 0 in arithmetic."""
+
+    def __init__(self, choice: Choice) -> None:
+        super().__init__(choice(ONE, ZERO))
+        self.choice = choice
+
+    __and__, __or__ = _operator("logical_and"), _operator("logical_or")
+    __invert__ = _operator("logical_not")
 
 
-def _record(function: Callable[[Any], Any]) -> Node:
+def record(function: Callable[[Any], Any]) -> Node:
+    """Return what the function does to a symbol, or raise `TraceError` with what it did."""
     refusals: list[str] = []
     token = _REFUSALS.set(refusals)
     try:
@@ -184,28 +221,3 @@ def _record(function: Callable[[Any], Any]) -> Node:
     if refusals:
         raise TraceError(refusals[0])
     return graph
-
-
-def _compare(function: Callable[[Any], Any], graph: Node) -> None:
-    """Catch a callable that is not a pure formula: one with state, noise or a type test."""
-    formula = scalar_function(Program([graph]), ["x"])
-    pairs = []
-    for x in _PROBES:
-        try:
-            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                value = as_node(function(x))
-        except (ArithmeticError, TypeError, ValueError):
-            continue
-        if X in walk([value]):
-            raise InputError(
-                f"The curve {getattr(function, '__name__', type(function).__name__)} remembers an "
-                "earlier argument, but a controller has no memory and a measurement is static. "
-                "Make it a function of its argument alone."
-            )
-        pairs.append((x, nominal_values([value])[0], formula(x)[0]))
-    size = float(np.median([abs(direct) for _, direct, _ in pairs])) if pairs else 0.0
-    for x, direct, traced in pairs:
-        if abs(direct - traced) > 1e-6 * max(abs(direct), size):
-            raise TraceError(
-                f"gives {direct:g} at {x:g}, but the formula it traced gives {traced:g}"
-            )
