@@ -4,11 +4,6 @@ from impulsive_ctrl._design.corridor import CorridorDesign as CorridorDesign
 from impulsive_ctrl._design.corridor import design_corridor as design_corridor
 from impulsive_ctrl._design.cycles import Cycle as Cycle
 from impulsive_ctrl._design.cycles import find_cycles as find_cycles
-from impulsive_ctrl._design.search import SlopeSearch as SlopeSearch
-from impulsive_ctrl._design.search import feasible_slopes as feasible_slopes
-from impulsive_ctrl._design.search import search_slopes as search_slopes
-from impulsive_ctrl._design.sweep import SlopeMap as SlopeMap
-from impulsive_ctrl._design.sweep import slope_map as slope_map
 from impulsive_ctrl._design_file.loading import load_design as load_design
 from impulsive_ctrl._model.bands import Bands as Bands
 from impulsive_ctrl._model.compartments import compartment_plant as compartment_plant
@@ -29,6 +24,11 @@ from impulsive_ctrl._proof.local import quadratic_bound as quadratic_bound
 from impulsive_ctrl._proof.settling import settling_bound as settling_bound
 from impulsive_ctrl._simulation.response import ImpulsiveResponse as ImpulsiveResponse
 from impulsive_ctrl._simulation.simulate import impulsive_response as impulsive_response
+from impulsive_ctrl._slopes.search import SlopeSearch as SlopeSearch
+from impulsive_ctrl._slopes.search import feasible_slopes as feasible_slopes
+from impulsive_ctrl._slopes.search import search_slopes as search_slopes
+from impulsive_ctrl._slopes.sweep import SlopeMap as SlopeMap
+from impulsive_ctrl._slopes.sweep import slope_map as slope_map
 from impulsive_ctrl._studies.bifurcation import BifurcationDiagram as BifurcationDiagram
 from impulsive_ctrl._studies.bifurcation import bifurcation_diagram as bifurcation_diagram
 from impulsive_ctrl._studies.cohort import simulate_population as simulate_population

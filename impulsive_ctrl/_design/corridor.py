@@ -3,32 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple, cast
 
-import numpy as np
-
 from impulsive_ctrl._design import display
-from impulsive_ctrl._design.cycles import Cycle, either_side, open_loop_cycle, with_feedback
-from impulsive_ctrl._design.fastest import fastest_slope
+from impulsive_ctrl._design.cycles import Cycle, with_feedback
 from impulsive_ctrl._design.request import Request, positive_limits
-from impulsive_ctrl._design.span import ROUNDING, Bounds, Limits, spanning_schedule
-from impulsive_ctrl._design.unreachable import no_schedule, outside_limits
+from impulsive_ctrl._design.span import ROUNDING, Bounds, Limits
+from impulsive_ctrl._design.target import Target, chosen_slopes, find_target, require_slope
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.access import units_of
 from impulsive_ctrl._model.controller import PulseModulator
 from impulsive_ctrl._model.curves import SaturatedAffine
 from impulsive_ctrl._model.loop import ImpulsiveLoop, require_plant
 from impulsive_ctrl._model.plant import ImpulsivePlant
-from impulsive_ctrl._model.return_map import linear_parts
-from verification.errors import InputError
 from verification.units import amount
-
-_FLAT = 1e-8
-"""Flat: at its slope, the reading would change by less than this share across the corridor."""
-_NOISE = 1e-13
-"""A solved slope with this share of the given one's effect is rounding, and its sign is chance."""
 
 
 class Coefficients(NamedTuple):
@@ -38,17 +27,6 @@ class Coefficients(NamedTuple):
     k2: float
     k3: float
     k4: float
-
-
-@dataclass(frozen=True)
-class _Target:
-    """What designs with different slopes share. `sensitivity` is the measurement's slope."""
-
-    plant: ImpulsivePlant
-    corridor: Bounds
-    limits: Limits
-    cycle: Cycle
-    sensitivity: tuple[float, float]
 
 
 class CorridorDesign(ImpulsiveLoop):
@@ -66,7 +44,7 @@ class CorridorDesign(ImpulsiveLoop):
     0.5
     """
 
-    def __init__(self, target: _Target, interval_slope: float, dose_slope: float) -> None:
+    def __init__(self, target: Target, interval_slope: float, dose_slope: float) -> None:
         self._target = target
         cycle, limits = target.cycle, target.limits
         k2 = validate.number(interval_slope, "interval_slope")
@@ -165,7 +143,8 @@ def design_corridor(
     Parameters
     ----------
     plant : ImpulsivePlant
-        The plant, of any order. Uncertain parameters take their nominal values.
+        The plant, of any order. Uncertain parameters take their nominal values. Any lag and
+        infusion must be over within the shortest interval.
     corridor : (float, float)
         The trough and the peak, in increasing order.
     dose_limits, interval_limits : (float, float)
@@ -188,6 +167,10 @@ def design_corridor(
     InfeasibleError
         If no cycle within the limits spans the corridor. The message says what would do.
 
+    See Also
+    --------
+    design_window : If the output only has to stay inside a range, or patients differ.
+
     Examples
     --------
     >>> pain = ic.Hill(e0=10, emax=-5.17, ec50=9.98)
@@ -209,62 +192,14 @@ def design_corridor(
     )
     k2 = None if interval_slope is None else validate.number(interval_slope, "interval_slope")
     k4 = None if dose_slope is None else validate.number(dose_slope, "dose_slope")
-    target = _target(request)
+    target = find_target(request)
     if (k2, k4) != (0, 0):
-        _require_slope(target)
-    return CorridorDesign(target, *_slopes(target, k2, k4))
+        require_slope(target)
+    return CorridorDesign(target, *chosen_slopes(target, k2, k4))
 
 
-def _target(request: Request) -> _Target:
-    plant, outputs = request.plant, request.outputs()
-    schedule = spanning_schedule(plant, outputs, request.limits)
-    if schedule is None:
-        raise no_schedule(request, outputs)
-    if request.limits.broken_by(schedule):
-        raise outside_limits(request, outputs, schedule)
-    cycle = open_loop_cycle(plant, *request.limits.clip(schedule))
-    if not math.isfinite(cycle.reading):
-        raise InputError(
-            f"The measurement is {cycle.reading} at the output {cycle.pre_dose_output:g}, where "
-            "each dose is decided. Give a curve that is defined there."
-        )
-    below, above = plant.measurement._derivative(either_side(cycle.pre_dose_output)).tolist()
-    return _Target(plant, outputs, request.limits, cycle, (below, above))
-
-
-def _require_slope(target: _Target) -> None:
-    low, high = target.corridor
-    size = np.fmax.reduce(np.abs(target.plant.measurement._sample(np.linspace(low, high, 5))))
-    changes = np.abs(target.sensitivity) * (high - low)
-    if np.isfinite(changes).all() and changes.min() > _FLAT * size:
-        return
-    shape = "is flat" if np.isfinite(changes).all() else "has no finite slope"
-    place = "the trough" if target.plant.order == 1 else "the pre-dose output, near the trough"
-    raise InputError(
-        f"The measurement {shape} at {place} ({target.cycle.pre_dose_output:g}), so readings "
-        "there cannot guide the doses. Move the corridor to where the measurement responds, or "
-        "dose without feedback: interval_slope=0, dose_slope=0."
-    )
-
-
-def _slopes(target: _Target, k2: float | None, k4: float | None) -> tuple[float, float]:
-    """Fill in the slopes that were left out. A law with equal limits cannot act."""
-    interval_free, dose_free = (lo < hi for lo, hi in (target.limits.interval, target.limits.dose))
-    if k2 is None and not interval_free:
-        k2 = 0.0
-    if k4 is None and (k2 is None or not dose_free):
-        k4 = 0.0
-    if k2 is not None and k4 is not None:
-        return k2, k4
-    plant, cycle = target.plant, target.cycle
-    by_state, by_wait, by_dose = linear_parts(plant, cycle.period, cycle.state)
-    c = plant._c * np.mean(target.sensitivity)
-    given = (k2 or 0.0) * interval_free * by_wait + (k4 or 0.0) * dose_free * by_dose
-    direction = by_wait if k2 is None else by_dose
-    best = fastest_slope(by_state + np.outer(given, c), direction, c)
-    if (np.abs(best * direction) <= _NOISE * np.abs(given)).all():
-        best = 0.0
-    return best if k2 is None else k2, best if k4 is None else k4
+def target_of(design: CorridorDesign) -> Target:
+    return design._target
 
 
 def _acting(slope: float, side: int, value: float, limits: Bounds) -> float:

@@ -1,7 +1,7 @@
 """1-cycles: periodic solutions with one dose in each period.
 
-Doses ``F`` every ``T`` settle on the pre-dose state ``F (exp(-A T) - I)^-1 B``. The controller
-sees only the output, so for any order a cycle is a fixed point of a function of one number.
+Doses ``F`` every ``T`` settle on a pre-dose state that is ``F`` times a function of ``T``. The
+controller sees only the output, so for any order a cycle is a fixed point in that one number.
 """
 
 from __future__ import annotations
@@ -15,11 +15,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from impulsive_ctrl._design.roots import MAGNITUDES, fixed_points
-from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
+from impulsive_ctrl._model.access import (
+    kinetics_of,
+    law_slopes,
+    rule_of,
+    sample_laws,
+)
+from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.plant import ImpulsivePlant
-from impulsive_ctrl._model.return_map import bad_law, linear_parts
+from impulsive_ctrl._model.requirements import require_complete, require_modulator
+from impulsive_ctrl._model.return_map import bad_law
 from impulsive_ctrl._model.validate import Array
-from verification.stepping.extremes import monotone_pieces
+from verification.stepping.path import figures
+from verification.stepping.step import closed_jacobian
+
+_TINY = 1e-290
+"""An output below this is 0 to the search, since doubles lose their digits near 1e-308."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +48,8 @@ class Cycle:
     state : ndarray
         The state just before a dose.
     pre_dose_output, reading : float
-        The output and the measurement just before a dose. Above first order, that output need
-        not be the trough.
+        The output and the measurement just before a dose. Above first order, or with a lag, that
+        output need not be the trough.
     multipliers : ndarray
         The eigenvalues of the return map's Jacobian, largest in size first. On a kink of a law
         they are those of the side that converges more slowly.
@@ -85,7 +96,8 @@ def find_cycles(loop: ImpulsiveLoop) -> list[Cycle]:
     Parameters
     ----------
     loop : ImpulsiveLoop
-        The loop, of any order. Its curves need not be traceable.
+        The loop, of any order, under a `PulseModulator`. Its curves need not be traceable, and may
+        be `Bands`. Doses may overlap only where the laws are flat.
 
     Returns
     -------
@@ -99,7 +111,9 @@ def find_cycles(loop: ImpulsiveLoop) -> list[Cycle]:
     >>> round(cycle.trough, 7), round(cycle.peak, 7)
     (1.4367092, 4.7700425)
     """
-    plant = require_loop(loop).plant
+    way_out = "Use impulsive_response to see where it settles, or certify_design for bounds."
+    require_modulator(loop, "find_cycles", way_out)
+    plant = loop.plant
     coarse = MAGNITUDES if plant.order == 1 else np.union1d(-MAGNITUDES[1:], MAGNITUDES)
     with np.errstate(all="ignore"):
         points = _search_points(coarse, _settled_outputs(loop, coarse))
@@ -112,12 +126,12 @@ def find_cycles(loop: ImpulsiveLoop) -> list[Cycle]:
 
 def open_loop_cycle(plant: ImpulsivePlant, period: float, dose: float) -> Cycle:
     """Return the cycle that a fixed schedule settles on."""
-    periods = np.array([period])
-    state = dose * plant._flow.periodic_states(plant._b, periods)[0]
-    pieces = monotone_pieces(plant._flow, plant._c, (state + dose * plant._b)[None], periods)
-    (_, trough_time, trough), (_, peak_time, peak) = pieces.extreme(-1), pieces.extreme(1)
-    output = float(plant._c @ state)
-    multipliers = _by_size(np.exp(plant._flow.poles * period))
+    kinetics = kinetics_of(plant)
+    state = dose * kinetics.periodic_states(period)
+    found = figures(kinetics, state, kinetics.line().periodic_phases(dose, period))
+    trough, peak, _, trough_time, peak_time = map(float, found)
+    output = float(kinetics.output(state))
+    multipliers = _by_size(np.exp(kinetics.flow.poles * period))
     reading = plant.measurement(output)
     return Cycle(
         period, dose, trough, peak, trough_time, peak_time, state, output, reading, multipliers
@@ -128,10 +142,12 @@ def with_feedback(
     plant: ImpulsivePlant, cycle: Cycle, sides: Iterable[tuple[float, float]]
 ) -> Cycle:
     """Return the cycle with the multipliers of the worst pair of slopes ``(Phi', F')``."""
-    by_state, by_wait, by_dose = linear_parts(plant, cycle.period, cycle.state)
-    spectra = []
+    kinetics, spectra = kinetics_of(plant), []
+    parts = kinetics.linear_parts(cycle.period, cycle.state)
     for interval_slope, dose_slope in sides:
-        jacobian = by_state + np.outer(interval_slope * by_wait + dose_slope * by_dose, plant._c)
+        if interval_slope or dose_slope:
+            require_complete(plant, cycle.period, "A cycle under feedback")
+        jacobian = closed_jacobian(parts, kinetics.c, interval_slope, dose_slope)
         if np.isfinite(jacobian).all():
             spectra.append(_by_size(np.linalg.eigvals(jacobian)))
         else:
@@ -150,23 +166,23 @@ def _by_size(values: NDArray[Any]) -> NDArray[Any]:
 
 def _settled_outputs(loop: ImpulsiveLoop, outputs: Array) -> Array:
     """The pre-dose output in the long run, if the dose and wait for each output were held."""
-    plant = loop.plant
-    _, doses, waits = loop._sample_laws(outputs)
-    usable = (doses > 0) & (waits * plant._flow.slowest_rate > 1e-14) & np.isfinite(doses + waits)
+    plant = kinetics_of(loop.plant)
+    _, doses, waits = sample_laws(loop, outputs)
+    usable = (doses > 0) & (waits * plant.flow.slowest_rate > 1e-14) & np.isfinite(doses + waits)
     periods, index = np.unique(waits[usable], return_inverse=True)
     settled = np.full(len(outputs), np.nan)
-    per_dose = plant._flow.periodic_states(plant._b, periods) @ plant._c
+    per_dose = plant.output(plant.periodic_states(periods))
     settled[usable] = doses[usable] * per_dose[index]
     return settled
 
 
 def _noise(loop: ImpulsiveLoop) -> float:
-    """The rounding error of a settled output that swings through 0, as only higher orders can."""
-    plant, (dose,) = loop.plant, loop._sample_laws(np.zeros(1))[1]
+    """The error of a settled output that underflows or, above first order, swings through 0."""
+    plant, (dose,) = kinetics_of(loop.plant), sample_laws(loop, np.zeros(1))[1]
     if plant.order == 1 or not 0 < dose < math.inf:
-        return 0.0
-    responses = plant._flow.matrices(1 / np.abs(plant._flow.poles)) @ plant._b @ plant._c
-    return float(1e-14 * dose * np.abs(responses).max())
+        return _TINY
+    responses = plant.decay(1 / np.abs(plant.flow.poles)) @ plant.b @ plant.c
+    return max(float(1e-14 * dose * np.abs(responses).max()), _TINY)
 
 
 def _search_points(coarse: Array, settled: Array) -> Array:
@@ -175,26 +191,27 @@ def _search_points(coarse: Array, settled: Array) -> Array:
     for sign in (-1, 1):
         sizes = sign * settled[np.isfinite(settled) & (sign * settled > 0)]
         if len(sizes):
-            low, high = max(sizes.min() / 2, 1e-300), min(sizes.max(), 1e300) * 2
+            low, high = np.clip([sizes.min(), sizes.max()], _TINY, 1e300) * [0.5, 2]
             parts += [sign * np.geomspace(low, high, 1500), sign * np.linspace(low, high, 500)]
     return np.union1d(coarse, np.concatenate(parts))
 
 
 def _cycle_at(loop: ImpulsiveLoop, output: float) -> Cycle:
-    plant, controller = loop.plant, loop.controller
-    reading = plant.measurement(output)
-    cycle = open_loop_cycle(plant, controller.interval(reading), controller.dose(reading))
-    return with_feedback(plant, cycle, zip(*loop._law_slopes(either_side(output)), strict=True))
+    _, (dose,), (wait,) = (values.tolist() for values in sample_laws(loop, np.array([output])))
+    cycle = open_loop_cycle(loop.plant, wait, dose)
+    sides = zip(*law_slopes(loop, either_side(output)), strict=True)
+    return with_feedback(loop.plant, cycle, sides)
 
 
 def _require_positive_laws(loop: ImpulsiveLoop) -> None:
     """Explain a missing cycle by a law that fails, at the most ordinary output where it does."""
     outputs = MAGNITUDES[1:][np.argsort(np.abs(np.log(MAGNITUDES[1:])))]
-    readings, doses, waits = loop._sample_laws(outputs)
+    readings, doses, waits = sample_laws(loop, outputs)
     for role, values in (("dose", doses), ("interval", waits)):
         if np.isnan(values).all():
             # An untraceable curve that always fails has its own message.
             getattr(loop.controller, role)(loop.plant.measurement(outputs[0]))
             raise bad_law(role, values[0], readings[0])
-        if len(bad := np.flatnonzero(values <= 0)):
+        held = (values == 0) & (role == "dose" and rule_of(loop).may_hold)
+        if len(bad := np.flatnonzero((values <= 0) & ~held)):
             raise bad_law(role, values[bad[0]], readings[bad[0]])

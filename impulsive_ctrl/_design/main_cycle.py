@@ -7,6 +7,10 @@ import numpy as np
 from impulsive_ctrl._design.corridor import CorridorDesign
 from impulsive_ctrl._design.cycles import Cycle, find_cycles
 from impulsive_ctrl._design.roots import MAGNITUDES
+from impulsive_ctrl._model.access import (
+    graph_of,
+    sample_laws,
+)
 from impulsive_ctrl._model.curves import value_range
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from verification.errors import InputError
@@ -33,14 +37,14 @@ def trough_rule(loop: ImpulsiveLoop) -> tuple[float, float]:
     longest = interval_ceiling(loop)
     if longest == math.inf:
         outputs = np.append(MAGNITUDES, cycle.pre_dose_output * np.geomspace(0.01, 100, 201))
-        waits = loop._sample_laws(outputs)[2]
+        waits = sample_laws(loop, outputs)[2]
         longest = float(waits[np.isfinite(waits)].max(initial=cycle.period))
     return cycle.pre_dose_output, longest
 
 
 def interval_ceiling(loop: ImpulsiveLoop) -> float:
     """Return a wait that the interval law exceeds at no reading, or infinity if none is evident."""
-    graph = loop.controller.interval._graph
+    graph = graph_of(loop.controller.interval)
     if graph is None:
         return math.inf
     if (declared := declared_limits(graph)[1]) is not None:

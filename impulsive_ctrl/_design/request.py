@@ -7,6 +7,10 @@ import numpy as np
 from impulsive_ctrl._design.roots import MAGNITUDES, bracketed_roots
 from impulsive_ctrl._design.span import Bounds, Limits
 from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.access import (
+    sample,
+    units_of,
+)
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from verification.errors import InfeasibleError, InputError
 from verification.units import amount
@@ -22,7 +26,7 @@ class Request:
     limits: Limits
 
     def __str__(self) -> str:
-        units = self.plant._units
+        units = units_of(self.plant)
         top = amount(self.corridor[1], units.measurement if self.of_measurement else units.output)
         kind = "measurement corridor" if self.of_measurement else "corridor"
         return f"{kind} {self.corridor[0]:g} to {top}"
@@ -32,7 +36,7 @@ class Request:
         if not self.of_measurement:
             return self.corridor
         low, high = sorted(map(self._output_for, self.corridor))
-        readings = self.plant.measurement._sample(np.linspace(low, high, 257))
+        readings = sample(self.plant.measurement, np.linspace(low, high, 257))
         slack = 1e-9 * max(map(abs, self.corridor))
         if not np.all(
             (readings >= self.corridor[0] - slack) & (readings <= self.corridor[1] + slack)
@@ -48,11 +52,11 @@ class Request:
         positive = np.union1d(MAGNITUDES, np.geomspace(1e-12, 1e12, 1201))
         grids = [positive] if self.plant.order == 1 else [positive, np.union1d(-positive, positive)]
         for grid in grids:
-            values = curve._sample(grid)
-            found = bracketed_roots(lambda z: curve._sample(z) - reading, grid, values - reading)
+            values = sample(curve, grid)
+            found = bracketed_roots(lambda z: sample(curve, z) - reading, grid, values - reading)
             scale = max(map(abs, self.corridor))
             found = [
-                z for z in found if abs(curve._sample(np.array([z]))[0] - reading) <= 1e-8 * scale
+                z for z in found if abs(sample(curve, np.array([z]))[0] - reading) <= 1e-8 * scale
             ]
             if len(found) == 1:
                 return found[0]

@@ -13,9 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from impulsive_ctrl._design.roots import bracketed_roots
+from impulsive_ctrl._model.access import (
+    flow_of,
+    kinetics_of,
+)
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.validate import Array
-from verification.stepping.extremes import monotone_pieces
+from verification.stepping.path import periodic_figures
 
 Bounds = tuple[float, float]
 
@@ -60,8 +64,12 @@ def spanning_schedule(plant: ImpulsivePlant, corridor: Bounds, limits: Limits) -
     if plant.order == 1:
         if low <= 0:
             return None
-        period = math.log1p((high - low) / low) / plant._flow.slowest_rate
-        return Schedule(period, (high - low) / float(plant._c @ plant._b))
+        # The output rises for as long as the dose runs in, and falls for the rest of the period.
+        kinetics = kinetics_of(plant)
+        rate, infusion = kinetics.flow.slowest_rate, plant.infusion_time
+        rise = float(kinetics.output(kinetics.completed(np.zeros(1), 1.0)))
+        dose = (high - low - low * math.expm1(-rate * infusion)) / rise
+        return Schedule(infusion + math.log1p((high - low) / low) / rate, dose)
 
     found: list[Schedule] = []
     for periods in (_allowed_periods(plant, limits.interval), all_periods(plant)):
@@ -79,8 +87,8 @@ def spanning_schedule(plant: ImpulsivePlant, corridor: Bounds, limits: Limits) -
 
 def unit_ranges(plant: ImpulsivePlant, periods: Array) -> tuple[Array, Array]:
     """Return the trough and the peak that unit doses settle on, for each period."""
-    after = plant._flow.periodic_states(plant._b, periods) + plant._b
-    return monotone_pieces(plant._flow, plant._c, after, periods).ranges()
+    found = periodic_figures(kinetics_of(plant), 1.0, periods)
+    return found.trough, found.peak
 
 
 def periods_where(
@@ -97,7 +105,7 @@ def periods_where(
 def all_periods(plant: ImpulsivePlant) -> Array:
     """Return periods from far below the fastest time constant to far above the slowest."""
     shortest, longest = _period_range(plant)
-    slowest = plant._flow.poles[np.argmax(plant._flow.poles.real)]
+    slowest = flow_of(plant).poles[np.argmax(flow_of(plant).poles.real)]
     if slowest.imag:
         # After many swings of the mode that lasts longest, the ratios only repeat.
         longest = max(min(longest, 600 / abs(slowest.imag)), 10 * shortest)
@@ -106,8 +114,11 @@ def all_periods(plant: ImpulsivePlant) -> Array:
 
 def _period_range(plant: ImpulsivePlant) -> Bounds:
     """The periods whose cycles doubles can tell from a constant, and their troughs from 0."""
-    rate = plant._flow.slowest_rate
-    return max(1e-9 / float(np.abs(plant._flow.poles).max()), 1e-13 / rate), 600 / rate
+    flow = flow_of(plant)
+    shortest = max(1e-9 / float(np.abs(flow.poles).max()), 1e-13 / flow.slowest_rate)
+    return shortest + plant.infusion_time * (
+        1 + 1e-9
+    ), 600 / flow.slowest_rate + plant.infusion_time
 
 
 def _allowed_periods(plant: ImpulsivePlant, limits: Bounds) -> Array:
@@ -117,7 +128,7 @@ def _allowed_periods(plant: ImpulsivePlant, limits: Bounds) -> Array:
     if shortest >= longest:
         return np.empty(0)
     periods = np.geomspace(shortest, longest, 24)
-    for pole in plant._flow.poles[plant._flow.poles.imag > 0]:
+    for pole in flow_of(plant).poles[flow_of(plant).poles.imag > 0]:
         # Doses resonate with a mode whenever the period nears a multiple of its own.
         last = min(longest, 20 / -pole.real)
         if last > shortest:

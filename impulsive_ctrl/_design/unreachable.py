@@ -13,8 +13,16 @@ from impulsive_ctrl._design.span import (
     spanning_schedule,
     unit_ranges,
 )
+from impulsive_ctrl._model.access import (
+    sample,
+    units_of,
+)
 from verification.errors import InfeasibleError, InputError
 from verification.units import amount, rounded
+
+_WINDOW = (
+    "A corridor is spanned exactly; if the output only has to stay inside it, use design_window."
+)
 
 
 def no_schedule(request: Request, outputs: Bounds) -> InfeasibleError:
@@ -34,12 +42,12 @@ def no_schedule(request: Request, outputs: Bounds) -> InfeasibleError:
             f"this plant's trough is always between {shares.min():.4g} and {shares.max():.4g} "
             "times its peak. Choose ends with a ratio in that range"
         )
-    return InfeasibleError(f"No regular doses span the {request}: {why}.")
+    return InfeasibleError(f"No regular doses span the {request}: {why}. {_WINDOW}")
 
 
 def outside_limits(request: Request, outputs: Bounds, schedule: Schedule) -> InfeasibleError:
     """Return the error that names each broken limit, with the values that would do."""
-    units = request.plant._units
+    units = units_of(request.plant)
     broken = request.limits.broken_by(schedule)
     sentences: list[str] = []
     for role, limit in broken.items():
@@ -61,7 +69,7 @@ def outside_limits(request: Request, outputs: Bounds, schedule: Schedule) -> Inf
         moves = (_corridor_remedy(request, outputs, schedule, role, set()) for role in broken)
         if move := next(filter(None, moves), ""):
             sentences.append(f"To meet both limits as they are, {move}.")
-    return InfeasibleError(" ".join(sentences))
+    return InfeasibleError(" ".join([*sentences, _WINDOW]))
 
 
 def _corridor_remedy(
@@ -73,7 +81,7 @@ def _corridor_remedy(
         return ""
     old, new = outputs[1], top
     if request.of_measurement:
-        old, new = request.plant.measurement._sample(np.array([old, new])).tolist()
+        old, new = sample(request.plant.measurement, np.array([old, new])).tolist()
     end = int(abs(old - request.corridor[1]) < abs(old - request.corridor[0]))
     up = new > old
     for digits in (4, 6, 9, 13):

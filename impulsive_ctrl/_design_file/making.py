@@ -21,7 +21,7 @@ def loop_of(contents: Contents, n_jobs: int | None) -> tuple[ImpulsiveLoop, Wind
         case "corridor":
             return design_corridor(plant, **table("design")), None
         case "search":
-            from impulsive_ctrl._design.search import search_slopes
+            from impulsive_ctrl._slopes.search import search_slopes
 
             design = design_corridor(plant, **table("design"))
             return search_slopes(design, **table("search")).design, None

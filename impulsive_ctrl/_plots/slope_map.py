@@ -1,8 +1,6 @@
 """The picture of a slope map: a verdict in each cell, under the lines of the linear theory."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
@@ -10,15 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
+from numpy.typing import NDArray
 
-from impulsive_ctrl._design.slope_request import plane_of
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._plots.style import axis_label, finish, panels, plain
 from verification.slopes.constraints import negative_feedback
 from verification.slopes.plane import Plane
-
-if TYPE_CHECKING:
-    from impulsive_ctrl._design.sweep import SlopeMap
 
 _COLOURS = {
     "proved by Lemma 1 or 2": "#4a98c9",
@@ -28,14 +23,24 @@ _COLOURS = {
 }
 
 
+class Cells(NamedTuple):
+    interval_slopes: Array
+    dose_slopes: Array
+    kinds: NDArray[np.int_]
+    """Indexed ``[k2, k4]``: 0 for proved by a lemma, 1 proved, 2 refuted and 3 undecided."""
+
+
 def plot_slope_map(
-    found: SlopeMap, ax: Any, label: str | None, title: str | None
+    found: Cells,
+    plane: Plane,
+    own: tuple[float, float],
+    ax: Any,
+    label: str | None,
+    title: str | None,
 ) -> ct.ControlPlot:
-    (panel,), design = panels(ax, (1,)), found.design
-    plane, units = plane_of(design), design.plant._units
+    (panel,), units, (k2, k4) = panels(ax, (1,)), plane.units, own
     edges = _draw_cells(panel, found)
     lines = _draw_stability(panel, plane, *edges)
-    _, k2, _, k4 = design.coefficients
     lines += panel.plot(
         k2, k4, "*", color="gold", mec="black", ms=14, label=plain(label or "design"), zorder=5
     )
@@ -54,10 +59,8 @@ def plot_slope_map(
     return plot
 
 
-def _draw_cells(panel: Axes, found: SlopeMap) -> tuple[Array, Array]:
-    kinds = np.select(
-        [found.by_lemmas, found.verdicts == "proved", found.verdicts == "refuted"], [0, 1, 2], 3
-    )
+def _draw_cells(panel: Axes, found: Cells) -> tuple[Array, Array]:
+    kinds = found.kinds
     (k2, rows), (k4, columns) = (
         np.unique(axis, return_index=True) for axis in (found.interval_slopes, found.dose_slopes)
     )

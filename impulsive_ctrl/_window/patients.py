@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from verification.expressions.floats import array_function
 from verification.expressions.program import Program, parameter_argument
 from verification.problem import Array, Problem
+from verification.stepping.kinetics import Kinetics
 
 Modes = NDArray[Any]
 """States, which are complex if the plant oscillates."""
@@ -41,12 +42,13 @@ class Patients:
 
     def __init__(self, problem: Problem, values: Array, longest: float) -> None:
         self.problem, self.values, self.longest = problem, values, longest
-        names, n = [parameter_argument(p.name) for p in problem.parameters], problem.order
-        self._curve = array_function(Program([problem.measurement]), ["x", *names])
-        entries = array_function(Program(problem.plant.graphs), names)(*values.T)
-        *matrices, lag, infusion = (np.broadcast_to(entry, len(values)) for entry in entries)
-        rows = np.transpose(matrices).reshape(len(values), n + 2, n)
-        poles, residues, self._into_modes = _modes(rows[:, :n], rows[:, n], rows[:, n + 1])
+        named = {p.name: column for p, column in zip(problem.parameters, values.T, strict=True)}
+        arguments = ["x", *map(parameter_argument, named)]
+        self._curve = array_function(Program([problem.measurement]), arguments)
+        plant, each = Kinetics.of(problem.plant, named), np.ones((len(values), 1))
+        lag, infusion = plant.lag * each[:, 0], plant.infusion_time * each[:, 0]
+        matrices = plant.a * each[:, None], plant.b * each, plant.c * each
+        poles, residues, self._into_modes = _modes(*matrices)
         self.poles, self._residues = poles.T[:, None, :, None], residues.T[:, None, :, None]
         self._lag, self._infusion = lag[:, None], infusion[:, None]
         self.complete: Array = self._lag + self._infusion

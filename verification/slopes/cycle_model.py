@@ -1,6 +1,6 @@
 """Each sampled patient's 1-cycle in floats: its multiplier, its band, and whether it has rivals.
 
-With ``z*`` the trough, there is no other orbit of period 1 or 2 exactly when the ratio
+With ``z*`` on the cycle, there is no other orbit of period 1 or 2 exactly when the ratio
 ``(Q(Q(z)) - z*) / (z - z*)`` stays below 1. A lower ceiling leaves the prover room.
 """
 
@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from verification.problem import Array
-from verification.slopes.patients import Sample, acting, law
+from verification.slopes.patients import Sample, acting, law, step, step_slope
 from verification.slopes.plane import Plane
+from verification.stepping.path import periodic_figures
 
 
 class CycleModel:
@@ -19,24 +20,20 @@ class CycleModel:
     def __init__(self, plane: Plane, patients: Sequence[Sequence[float]]) -> None:
         self._plane, self._sample = plane, Sample(plane, patients)
         (shortest, longest), (least, most) = 1 + plane.room
-        self._lowest = np.maximum(self._steady(longest, least), 1e-200)
-        self._highest = self._steady(shortest, most)
+        self._plant = plant = self._sample.kinetics
+        self._lowest = np.maximum(least * plant.periodic_states(longest)[:, 0], 1e-200)
+        self._highest = np.maximum(most * plant.periodic_states(shortest)[:, 0], 1e-200)
         self._known: tuple[Array, Array] | None = None
 
     def add(self, patient: Sequence[float]) -> "CycleModel":
         return CycleModel(self._plane, [*self._sample.values.tolist(), patient])
-
-    def _steady(self, wait: Array, dose: Array) -> Array:
-        growth = np.expm1(np.minimum(-self._sample.decay * wait, 700))
-        return np.asarray(self._sample.rise * dose / growth)
 
     def _laws(self, points: Array, outputs: Array) -> tuple[Array, Array]:
         offsets, room = self._sample.read(outputs)[0], self._plane.room
         return law(points[:, :1], offsets, room[0]), law(points[:, 1:], offsets, room[1])
 
     def _map(self, points: Array, outputs: Array) -> Array:
-        wait, dose = self._laws(points, outputs)
-        return np.asarray(np.exp(self._sample.decay * wait) * (outputs + self._sample.rise * dose))
+        return step(self._plant, outputs, *self._laws(points, outputs))
 
     def _troughs(self, points: Array, fine: bool) -> Array:
         if len(self._lowest) == 1:
@@ -56,22 +53,21 @@ class CycleModel:
             slope = self._plane.jacobians(points)[..., 0, 0]
             return np.hstack([slope, -slope])
         sample, room, z = self._sample, self._plane.room, self._troughs(points, fine)
-        (offsets, sensitivity), (wait, dose) = sample.read(z), self._laws(points, z)
-        by_wait, by_dose = (acting(points[:, i, None], offsets, room[i]) for i in (0, 1))
-        feedback = sample.rise * by_dose + sample.decay * by_wait * (z + sample.rise * dose)
-        slope = np.exp(sample.decay * wait) * (1 + sensitivity * feedback)
+        offsets, sensitivity = sample.read(z)
+        slopes = [sensitivity * acting(points[:, i, None], offsets, room[i]) for i in (0, 1)]
+        slope = step_slope(self._plant, z, self._laws(points, z), slopes)
         return np.hstack([slope, -slope])
 
     def bands(self, points: Array, fine: bool) -> Array:
         """Each patient's peak less each patient's trough, in corridor widths."""
-        troughs = self._troughs(points, fine)
-        peaks = troughs + self._sample.rise * self._laws(points, troughs)[1]
+        wait, dose = self._laws(points, self._troughs(points, fine))
+        troughs, peaks, *_ = periodic_figures(self._plant, dose, wait)
         if not fine:
             return np.asarray(peaks.max(axis=1) - troughs.min(axis=1))[:, None]
         return (peaks[:, :, None] - troughs[:, None, :]).reshape(len(points), -1)
 
     def return_ratios(self, points: Array, fine: bool) -> Array:
-        """The ratio next to the trough, and its largest value on either side."""
+        """The ratio next to the cycle, and its largest value on either side."""
         troughs = self._troughs(points, fine)
         shares = np.geomspace(1e-3, 1, 120 if fine else 16)[:, None, None]
         found = [self.multipliers(points, fine) ** 2]

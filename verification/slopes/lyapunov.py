@@ -16,7 +16,7 @@ from verification.intervals.arithmetic import Undefined
 from verification.problem import Array
 from verification.slopes.plane import Plane
 from verification.slopes.polygon import Polygon
-from verification.slopes.solvers import solved
+from verification.slopes.solvers import QuietProblem, solved
 
 MARGIN = 2e-3
 """How far a rate stays above the spectral radius, which keeps ``P`` well conditioned."""
@@ -80,7 +80,7 @@ def _best_norm(plane: Plane, present: Candidate, rate: float) -> Array | None:
     constraints = [p >> identity / _STRETCH, p << identity]
     for j in present.seen(plane.jacobians(present.point)) / rate:
         constraints.append(p - j.T @ p @ j >> margin * identity)
-    if not solved(cp.Problem(cp.Maximize(margin), constraints)):
+    if not solved(QuietProblem(cp.Maximize(margin), constraints)):
         return None
     values, vectors = np.linalg.eigh(p.value)
     return np.asarray((vectors * np.sqrt(np.clip(values, 1 / _STRETCH, 1))).T @ present.factor)
@@ -103,6 +103,6 @@ def _best_slopes(
         constraints.append(cp.sigma_max(base + move[0] * by_wait + move[1] * by_dose) <= norm)
     steepness = cp.norm(present.point + move) / extent
     cost = norm + 1e-3 * steepness if rate is None else steepness + 100 * cp.pos(norm - rate / size)
-    if not solved(cp.Problem(cp.Minimize(cost), constraints)):
+    if not solved(QuietProblem(cp.Minimize(cost), constraints)):
         return None
     return polygon.nearest(present.point + scales * step.value)

@@ -1,7 +1,7 @@
 """A few first-order patients in floats, in the units of the plane.
 
-Outputs are in corridor widths, waits in periods and doses in the cycle's dose. With the relative
-wait ``w`` and dose ``d``, the return map is ``Q(z) = exp(decay w) (z + rise d)``.
+Outputs are in corridor widths, waits in periods and doses in the cycle's dose. A patient's state is
+the output itself.
 """
 
 from collections.abc import Sequence
@@ -14,6 +14,8 @@ from verification.expressions.graph import Node, X
 from verification.expressions.program import Program, parameter_argument
 from verification.problem import Array
 from verification.slopes.plane import Plane
+from verification.stepping.kinetics import Kinetics
+from verification.stepping.step import closed_jacobian
 
 _STEEP = 1e12
 
@@ -32,17 +34,37 @@ class Sample:
         self._curve = array_function(
             Program([problem.measurement]), ["x", *names], _curve_and_slope
         )
-        a, b, c = array_function(Program(problem.plant.entries), names)(*self.values.T)
         each = np.ones(len(self.values))
-        self.decay: Array = each * a * plane.schedule[0]
-        self.rise: Array = each * b * c * plane.schedule[1] / plane.width
+        named = {
+            p.name: column for p, column in zip(problem.parameters, self.values.T, strict=True)
+        }
+        plant, (period, dose) = Kinetics.of(problem.plant, named), plane.schedule
+        rise = each[:, None] * plant.b * plant.c * dose / plane.width
+        times = plant.lag / period, plant.infusion_time / period
+        self.kinetics = Kinetics(
+            each[:, None, None] * plant.a * period, rise, each[:, None], *times
+        )
 
     def read(self, outputs: Array) -> tuple[Array, Array]:
         """Return the reading's offset from the cycle's, and its slope relative to the cycle's."""
         reading, slope = self._curve(outputs * self.plane.width, *self.values.T)
-        zero = np.zeros(np.broadcast_shapes(outputs.shape, self.decay.shape))
+        zero = np.zeros(np.broadcast_shapes(outputs.shape, self.values.shape[:1]))
         slope = np.clip(slope / self.plane.sensitivity, -_STEEP, _STEEP)
         return self.plane.offsets(reading) + zero, np.where(np.isnan(slope), zero, slope)
+
+
+def step(plant: Kinetics, outputs: Array, wait: Array, dose: Array) -> Array:
+    """Return the return map ``Q``."""
+    return plant.advance(outputs[..., None], dose, wait)[..., 0]
+
+
+def step_slope(
+    plant: Kinetics, outputs: Array, laws: Sequence[Array], slopes: Sequence[Array]
+) -> Array:
+    """Return ``Q'``, from the wait and the dose and from their slopes in the output."""
+    wait, dose = laws
+    parts = plant.linear_parts(wait, plant.advance(outputs[..., None], dose, wait))
+    return closed_jacobian(parts, plant.c, *slopes)[..., 0, 0]
 
 
 def law(slope: Array, offsets: Array, room: Array) -> Array:

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from verification.problem import Array, Problem
+from verification.units import Units
 
 HORIZON = 100.0
 """How far the plane reaches along each axis, where nothing else bounds it."""
@@ -34,6 +35,7 @@ class Plane:
     reading: float
     sensitivity: float
     width: float
+    units: Units
     by_state: Array
     by_slope: Array
     """The Jacobian's change for each unit of ``x[i]``, indexed ``[side, i]``. There are several

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from verification.problem import Array
-from verification.slopes.patients import Sample, acting, law
+from verification.slopes.patients import Sample, acting, law, step_slope
 from verification.slopes.plane import Plane
+from verification.stepping.kinetics import Kinetics
 
 _ROUGH, _FINE = np.linspace(0, 1, 6), np.linspace(0, 1, 48)
 _MOST_BRANCHES = 12
@@ -26,8 +27,7 @@ class _Branch(NamedTuple):
     outputs: Array
     offsets: Array
     sensitivities: Array
-    decay: float
-    rise: float
+    plant: Kinetics
 
 
 class RateModel:
@@ -67,9 +67,7 @@ class RateModel:
             way = 1 if offsets[last] >= offsets[first] else -1
             columns = [c[first : last + 1][::way] for c in (way * arc, outputs, offsets, slopes)]
             along, where, reading, slope = map(np.ascontiguousarray, columns)
-            self._branches.append(
-                _Branch(along, where, reading, slope, sample.decay[0], sample.rise[0])
-            )
+            self._branches.append(_Branch(along, where, reading, slope, sample.kinetics))
 
     @property
     def reach(self) -> Array:
@@ -100,10 +98,9 @@ class RateModel:
         arc = first + (_FINE if fine else _ROUGH)[:, None] * (last - first)
         z, offsets, sensitivity = (np.interp(arc, branch.arc, column) for column in branch[1:4])
         room, middle = self._plane.room, (lo + hi) / 2
-        wait, dose = (law(x[i], offsets, room[i]) for i in (0, 1))
-        by_wait, by_dose = (acting(x[i], middle, room[i]) for i in (0, 1))
-        feedback = branch.rise * by_dose + branch.decay * by_wait * (z + branch.rise * dose)
-        slope = np.exp(branch.decay * wait) * (1 + sensitivity * feedback)
+        laws = [law(x[i], offsets, room[i]) for i in (0, 1)]
+        slopes = [sensitivity * acting(x[i], middle, room[i]) for i in (0, 1)]
+        slope = step_slope(branch.plant, z, laws, slopes)
         found = [slope.max(axis=0), -slope.min(axis=0)]
         if fine:
             found += [slope[0], -slope[0], slope[-1], -slope[-1]]

@@ -1,6 +1,7 @@
 """Calls to cvxpy, with a second solver for when the first fails or is unsure."""
 
 import warnings
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -8,12 +9,26 @@ import numpy as np
 SOLVERS = ("CLARABEL", "SCS")
 
 
-def solved(problem: cp.Problem) -> bool:
+class QuietProblem(cp.Problem):  # type: ignore[misc]
+    """A problem that does not warn of an inaccurate answer, since `solved` reads its status.
+
+    A warning filter would do the same, but filters belong to the whole process, and two threads
+    that save and restore them can leave every warning silenced.
+    """
+
+    def unpack_results(self, solution: Any, chain: Any, inverse_data: Any) -> None:
+        solution = chain.invert(solution, inverse_data)
+        if solution.status in cp.settings.ERROR:
+            raise cp.SolverError(solution.status)
+        self.unpack(solution)
+
+
+def solved(problem: QuietProblem) -> bool:
     """Solve a problem that is known to have a solution; if no solver finds it, warn."""
     answers = []
     for solver in SOLVERS:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with np.errstate(all="ignore"):
                 problem.solve(solver=solver, warm_start=False)
         except (cp.SolverError, ArithmeticError, ValueError):
             answers.append(f"{solver} failed")
@@ -24,9 +39,9 @@ def solved(problem: cp.Problem) -> bool:
             return True
         answers.append(f"{solver} answered {problem.status if finite else 'nothing'}")
     warnings.warn(
-        f"A convex step of the slope search was skipped: {' and '.join(answers)}. Any design that "
+        f"A convex step of the search was skipped: {' and '.join(answers)}. Any design that "
         "is returned is still proved, but better slopes may exist. Check the installation of "
-        "cvxpy, or bound the slopes.",
+        "cvxpy.",
         RuntimeWarning,
         stacklevel=2,
     )

@@ -15,13 +15,13 @@ import cvxpy as cp
 import numpy as np
 
 from verification.problem import Array
-from verification.slopes.solvers import solved
+from verification.slopes.solvers import QuietProblem, solved
 
 SEEDS = 5
 _compiled = threading.local()
 
 
-def _problem(size: int) -> cp.Problem:
+def _problem(size: int) -> QuietProblem:
     step = cp.Variable((SEEDS, size), name="step")
     cost, excess = cp.Variable((SEEDS, 1)), cp.Variable((SEEDS, 1), nonneg=True)
 
@@ -39,7 +39,7 @@ def _problem(size: int) -> cp.Problem:
         step <= 1,
         step >= -1,
     ]
-    return cp.Problem(cp.Minimize(objective), constraints)
+    return QuietProblem(cp.Minimize(objective), constraints)
 
 
 def _count(name: str, size: int) -> int:
@@ -60,7 +60,7 @@ def best_steps(costs: Array, excesses: Array, walls: Array, slopes: Array) -> Ar
     size, known = costs.shape[1] - 1, vars(_compiled).setdefault("problems", {})
     if size not in known:
         known[size] = _problem(size)
-    problem: cp.Problem = known[size]
+    problem: QuietProblem = known[size]
     data = {"costs": costs, "excesses": excesses, "walls": walls, "slopes": slopes}
     for name, parameter in problem.param_dict.items():
         rows = np.clip(_leading(data[name], _count(name, size)), -1e6, 1e6)

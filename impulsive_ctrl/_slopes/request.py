@@ -6,10 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from impulsive_ctrl._design.corridor import CorridorDesign, _require_slope
+from impulsive_ctrl._design.corridor import CorridorDesign, target_of
 from impulsive_ctrl._design.span import ROUNDING, Bounds
+from impulsive_ctrl._design.target import require_slope
 from impulsive_ctrl._model import validate
-from impulsive_ctrl._model.return_map import linear_parts
+from impulsive_ctrl._model.access import (
+    kinetics_of,
+    slope,
+    units_of,
+)
+from impulsive_ctrl._model.requirements import require_smooth
 from impulsive_ctrl._proof.scope import problem_of, require_first_order
 from verification.errors import InputError
 from verification.slopes import constraints
@@ -21,20 +27,22 @@ OpenBounds = tuple[float | None, float | None]
 
 def require_design(design: Any) -> CorridorDesign:
     if isinstance(design, CorridorDesign):
+        require_smooth(design, "A study of slopes", "Use design_window for a table of Bands.")
         return design
     raise InputError(
         f"Slopes belong to a corridor design, not to {type(design).__name__}. Make one with "
-        "design_corridor(plant, corridor, dose_limits=..., interval_limits=...)."
+        "design_corridor(plant, corridor, dose_limits=..., interval_limits=...). For a table of "
+        "Bands, or from a window, use design_window."
     )
 
 
 def plane_of(design: CorridorDesign) -> Plane:
     """Return the plane of all designs with this one's cycle and limits."""
-    plant, cycle = design.plant, design._target.cycle
+    plant, cycle = kinetics_of(design.plant), target_of(design).cycle
     schedule = np.array([cycle.period, cycle.dose])
     limits = np.array([design.interval_limits, design.dose_limits])
     width = design.corridor[1] - design.corridor[0]
-    sides = [s if math.isfinite(s) else 0.0 for s in design._target.sensitivity]
+    sides = [s if math.isfinite(s) else 0.0 for s in target_of(design).sensitivity]
     if math.isclose(sides[0], sides[1], rel_tol=1e-5):
         sides = [sum(sides) / 2]
     sensitivity = max(sides, key=abs)
@@ -42,8 +50,8 @@ def plane_of(design: CorridorDesign) -> Plane:
     touched = (np.abs(limits - schedule[:, None]) <= ROUNDING * limits).sum(axis=1)
     acting = np.array([*product(*[((1.0,), (1.0, 0.0), (0.0,))[count] for count in touched])])
     weights = np.vstack([acting * side / (sensitivity or 1.0) for side in sides])
-    by_state, *by_law = linear_parts(plant, cycle.period, cycle.state)
-    by_slope = (np.array(by_law) * schedule[:, None] / width)[:, :, None] * plant._c
+    by_state, *by_law = plant.linear_parts(cycle.period, cycle.state)
+    by_slope = (np.array(by_law) * schedule[:, None] / width)[:, :, None] * plant.c
     return Plane(
         problem=lambda k2, k4: problem_of(design.with_slopes(k2, k4)),
         schedule=schedule,
@@ -52,6 +60,7 @@ def plane_of(design: CorridorDesign) -> Plane:
         reading=cycle.reading,
         sensitivity=sensitivity,
         width=width,
+        units=units_of(design.plant),
         by_state=by_state,
         by_slope=weights[:, :, None, None] * by_slope,
     )
@@ -67,7 +76,7 @@ def region_of(
     unsaturated: Bounds | None,
 ) -> Region:
     """Return the slopes that meet the linear constraints, or raise `InfeasibleError`."""
-    _require_slope(require_design(design)._target)
+    require_slope(target_of(require_design(design)))
     plane = plane_of(design)
     found = [STABILITY] if plane.order == 1 else []
     if local_rate is not None and plane.order == 1:
@@ -105,19 +114,7 @@ def rate_bound(value: Any, name: str) -> float | None:
 
 def _slope_bounds(value: Any, name: str) -> tuple[str, Bounds]:
     """Return the constraint's name and its ends. None or an infinity leaves an end open."""
-    validate.refuse_units(value, name)
-    try:
-        ends = list(zip(value, FREE, strict=True))
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be two numbers, (low, high), not {value!r}.") from None
-    lo, hi = (
-        free
-        if end is None or (isinstance(end, float) and end == free)
-        else validate.number(end, f"Each end of {name}")
-        for end, free in ends
-    )
-    if lo > hi:
-        raise InputError(f"{name} ({lo:g}, {hi:g}) is reversed. Write it as ({hi:g}, {lo:g}).")
+    lo, hi = validate.open_bounds(value, name, equal=True)
     return f"{name}=({lo:g}, {hi:g})", (lo, hi)
 
 
@@ -129,7 +126,7 @@ def _require_monotone(design: CorridorDesign, plane: Plane) -> None:
     plants = [design.plant]
     plants += [design.plant.patient({p.name: v}) for p in plants[0].parameters for v in p.bounds]
     for plant in plants:
-        wrong = plant.measurement._derivative(outputs) / plane.sensitivity < -1e-9
+        wrong = slope(plant.measurement, outputs) / plane.sensitivity < -1e-9
         if wrong.any():
             raise InputError(
                 "negative_feedback=True needs a measurement that only rises or only falls, but "

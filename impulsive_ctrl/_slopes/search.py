@@ -7,11 +7,14 @@ import numpy as np
 
 from impulsive_ctrl._design import display
 from impulsive_ctrl._design.corridor import CorridorDesign
-from impulsive_ctrl._design.slope_request import OpenBounds, rate_bound, region_of, require_design
 from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.access import (
+    units_of,
+)
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._proof.bounds import ultimate_bounds
 from impulsive_ctrl._proof.scope import problem_of, require_first_order
+from impulsive_ctrl._slopes.request import OpenBounds, rate_bound, region_of, require_design
 from verification.certificates.certificate import Certificate
 from verification.errors import InputError
 from verification.intervals.conditions import sound_arithmetic
@@ -63,16 +66,16 @@ class SlopeSearch:
         where = "at the cycle"
         if self.rate_kind == "global":
             top = rounded(ultimate_bounds(self.design, method="limits")[1], up=False)
-            where = f"for outputs up to {amount(top, plant._units.output)}"
+            where = f"for outputs up to {amount(top, units_of(plant).output)}"
         same = plant.order > 1 and self.objective == "global_rate"
         goal = "local_rate" if same else self.objective
         return [
             ("objective", goal.replace("_", " ")),
             ("slopes", f"k2 = {k2:.7g}, k4 = {k4:.7g}"),
-            *display.law_rows(self.design.controller, plant._units),
+            *display.law_rows(self.design.controller, units_of(plant)),
             ("verdict", f"{self.certificate.verdict}: every start converges{whom}"),
             ("rate", f"at most {rounded(self.rate, 4, up=True):g} for each dose, {where}"),
-            ("long run", f"the output ends within {span(self.band, plant._units.output)}"),
+            ("long run", f"the output ends within {span(self.band, units_of(plant).output)}"),
         ]
 
     def __repr__(self) -> str:

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from impulsive_ctrl._design.corridor import CorridorDesign
-from impulsive_ctrl._design.slope_request import plane_of, require_design
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._parallel import run_all
 from impulsive_ctrl._proof.scope import problem_of
+from impulsive_ctrl._slopes.request import plane_of, require_design
 from verification.errors import InputError
 from verification.results import Verdict
 from verification.slopes.verdicts import judge
@@ -72,9 +72,12 @@ class SlopeMap:
         ControlPlot
             Its last line marks the design.
         """
-        from impulsive_ctrl._plots.slope_map import plot_slope_map
+        from impulsive_ctrl._plots.slope_map import Cells, plot_slope_map
 
-        return plot_slope_map(self, ax, label, title)
+        kinds = [self.by_lemmas, self.verdicts == "proved", self.verdicts == "refuted"]
+        cells = Cells(self.interval_slopes, self.dose_slopes, np.select(kinds, [0, 1, 2], 3))
+        _, k2, _, k4 = self.design.coefficients
+        return plot_slope_map(cells, plane_of(self.design), (k2, k4), ax, label, title)
 
     def __repr__(self) -> str:
         proved, refuted, undecided = ((self.verdicts == verdict).sum() for verdict in Verdict)
@@ -147,7 +150,7 @@ def slope_map(
 
 
 def _judge(design: CorridorDesign, slopes: Sequence[float]) -> tuple[Verdict, bool]:
-    return judge(design.with_slopes(*slopes)._problem)
+    return judge(problem_of(design.with_slopes(*slopes)))
 
 
 def _axis(values: ArrayLike, name: str) -> Array:
