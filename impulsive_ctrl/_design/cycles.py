@@ -173,7 +173,7 @@ def _settled_outputs(loop: ImpulsiveLoop, outputs: Array) -> Array:
     settled = np.full(len(outputs), np.nan)
     per_dose = plant.output(plant.periodic_states(periods))
     settled[usable] = doses[usable] * per_dose[index]
-    return settled
+    return np.asarray(settled)
 
 
 def _noise(loop: ImpulsiveLoop) -> float:

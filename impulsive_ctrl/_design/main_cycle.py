@@ -10,9 +10,12 @@ from impulsive_ctrl._design.roots import MAGNITUDES
 from impulsive_ctrl._model.access import (
     graph_of,
     sample_laws,
+    titration_limits,
 )
 from impulsive_ctrl._model.curves import value_range
 from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.requirements import require_modulator
+from impulsive_ctrl._model.titration import Titration
 from verification.errors import InputError
 from verification.expressions.rewrite import declared_limits
 
@@ -29,6 +32,7 @@ def trough_rule(loop: ImpulsiveLoop) -> tuple[float, float]:
     The level is the pre-dose output of `main_cycle`. The wait is the upper limit of the interval
     law or, where its formula shows none, the longest interval that sampling finds.
     """
+    require_modulator(loop, "start='trough'", "Use start='timer'.")
     if (cycle := main_cycle(loop)) is None:
         raise InputError(
             "start='trough' waits for the trough of the 1-cycle, but this loop has none. "
@@ -44,9 +48,10 @@ def trough_rule(loop: ImpulsiveLoop) -> tuple[float, float]:
 
 def interval_ceiling(loop: ImpulsiveLoop) -> float:
     """Return a wait that the interval law exceeds at no reading, or infinity if none is evident."""
-    graph = graph_of(loop.controller.interval)
-    if graph is None:
+    if isinstance(laws := loop.controller, Titration):
+        return titration_limits(laws)[1][-1]
+    if (graph := graph_of(laws.interval)) is None:
         return math.inf
     if (declared := declared_limits(graph)[1]) is not None:
         return declared
-    return value_range(loop.controller.interval)[1]
+    return value_range(laws.interval)[1]

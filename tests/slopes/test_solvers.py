@@ -1,5 +1,8 @@
 """Whatever the solvers do, a design that is returned is proved."""
 
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -61,3 +64,17 @@ def test_solvers_that_are_confidently_wrong(monkeypatch, design):
     found = ic.search_slopes(design(), negative_feedback=True)
     assert_sound(found)
     assert found.design.coefficients.k2 <= 0 <= found.design.coefficients.k4
+
+
+def test_searches_in_threads_leave_the_warning_filters_alone(monkeypatch):
+    ic.search_slopes(paper_design())
+    before, seen = list(warnings.filters), []
+
+    def solve(problem, **options):
+        seen.append(warnings.filters == before)
+        return SOLVE(problem, **options)
+
+    monkeypatch.setattr(cp.Problem, "solve", solve)
+    with ThreadPoolExecutor(2) as pool:
+        assert all(pool.map(lambda _: ic.search_slopes(paper_design()).certificate, range(4)))
+    assert seen and all(seen) and warnings.filters == before

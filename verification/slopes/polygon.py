@@ -55,7 +55,7 @@ class Polygon:
         if len(self.vertices) > 2:
             return np.eye(2)
         along = self.vertices[-1] - self.vertices[0]
-        return np.outer(along, along) / (along @ along or 1.0)
+        return np.asarray(np.outer(along, along) / (along @ along or 1.0))
 
     def nearest(self, points: Array) -> Array:
         """Return the nearest point of the polygon to each of these."""
