@@ -9,6 +9,7 @@ from impulsive_ctrl._cli import outputs
 from impulsive_ctrl._cli.outcome import Exit, Outcome
 from impulsive_ctrl._design_file.loading import band_of, load_design
 from impulsive_ctrl._model.access import units_of
+from impulsive_ctrl._report.model import subject_of
 from impulsive_ctrl._report.pictures import save_picture
 from impulsive_ctrl._report.plots import course_plot
 from impulsive_ctrl._tables.writing import write_csv
@@ -32,23 +33,30 @@ def run(options: Namespace) -> Outcome:
         **{f"x{index}": state for index, state in enumerate(np.atleast_2d(response.states), 1)},
     }
     write_csv(paths["trajectory"], trajectory)
-    write_csv(paths["doses"], response.dose_table())
+    write_csv(paths["doses"], doses := response.dose_table())
     if "plot" in paths:
         save_picture(course_plot(source, response, title=source.title), paths["plot"])
 
     units, summary = units_of(source.design.plant), response.summary(band_of(source))
     count, horizon = len(response.doses), float(response.time[-1])
     held = f" ({none} held)" if (none := np.count_nonzero(response.doses == 0)) else ""
+    length = amount(horizon, units.time)
     lines = [
         source.title,
         "",
-        f"Simulation of the nominal plant for {amount(horizon, units.time)}; not a proof",
+        f"Simulation of the nominal {subject_of(source)} for {length}; not a proof",
         f"  doses        {count}{held}, {amount(summary.total_dose, units.dose)} in all",
         f"  output       {summary.trough:g} to {amount(summary.peak, units.output)}",
     ]
     if summary.fraction_in_corridor is not None:
         place = "in corridor" if hasattr(source.design, "corridor") else "in window"
         lines.append(f"  {place:<13}{summary.fraction_in_corridor:.1%} of the time")
+    if count:
+        dose, wait, before = (doses[key][-1] for key in ("dose", "wait", "output_before"))
+        lines.append(
+            f"  last dose    {amount(dose, units.dose) if dose else 'held'}, at an output of "
+            f"{amount(before, units.output)}, and then a wait of {amount(wait, units.time)}"
+        )
     lines += ["", outputs.saved(paths)]
     data = {
         "title": source.title,

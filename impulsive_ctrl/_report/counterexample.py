@@ -49,6 +49,9 @@ def replay(source: DesignFile, claims: list[Claim], witness: Witness) -> ct.Cont
     plot = response.plot(ax=panels(None, (3, 1.3)))
     plot.axes[0, 0].plot(times[:-1], witness.points * repeats, "o", color="0.15", markersize=3)
     claimed = contents_of(source).claims
+    names = {claim.name.removesuffix("_from_start") for claim in claims}
+    broken = {name: ends for name, ends in claimed.items() if name in names}
+    shade_claims(plot, claimed if names == {"settles"} else broken)
     if witness.window:
         opens = times[_first_of_window(witness)] if witness.periodic else witness.window[0][0]
         closes = opens + claimed["dose_cap"][1]
@@ -56,13 +59,6 @@ def replay(source: DesignFile, claims: list[Claim], witness: Witness) -> ct.Cont
             panel.axvspan(
                 opens, closes, color="tab:red", alpha=0.1, lw=0, label="too much is given"
             )
-    names = {claim.name.removesuffix("_from_start") for claim in claims}
-    shade_claims(
-        plot,
-        {name: claimed[name] for name in claimed if name in names}
-        if "settles" not in names
-        else claimed,
-    )
     mark_levels(plot, None, "")
     return plot
 

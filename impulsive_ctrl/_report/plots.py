@@ -69,7 +69,7 @@ def shade_aims(plot: ct.ControlPlot, source: DesignFile) -> None:
 
 
 def shade_claims(plot: ct.ControlPlot, claims: dict[str, Any]) -> None:
-    """Shade each claimed range on the output. An open end runs off the plot."""
+    """Draw the claimed ranges on the output: the first as a band, and any others as lines."""
     panel = plot.axes[0, 0]
     ranges = {name: ends for name, ends in claims.items() if name in _CLAIMED}
     levels = [end for ends in ranges.values() for end in ends if end is not None]
@@ -78,8 +78,12 @@ def shade_claims(plot: ct.ControlPlot, claims: dict[str, Any]) -> None:
     bottom, top = panel.set_ylim(panel.get_ylim())
     for name, (low, high) in ranges.items():
         label, colour = _CLAIMED[name]
-        ends = bottom if low is None else low, top if high is None else high
-        panel.axhspan(*ends, color=colour, alpha=0.18, linewidth=0, label=label)
+        if not panel.patches:
+            ends = bottom if low is None else low, top if high is None else high
+            panel.axhspan(*ends, color=colour, alpha=0.18, linewidth=0, label=label)
+            continue
+        for later, end in enumerate(end for end in (low, high) if end is not None):
+            panel.axhline(end, color=colour, linestyle="-.", lw=1, label=None if later else label)
 
 
 def mark_levels(plot: ct.ControlPlot, levels: tuple[float, float] | None, name: str) -> None:

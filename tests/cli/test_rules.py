@@ -36,3 +36,11 @@ def test_slopes_that_break_the_claims_are_said_to(run_json):
     path = copied("search", ("[search]", "[claims]\nwithin = [11, 19]\n[search]"), version=1)
     document = run_json(f"certify {path}")
     assert document["exit_code"] == 1 and "remove [search] and the corridor" in document["notes"][0]
+
+
+def test_a_titration_is_simulated_with_its_running_regimen(run):
+    code, out, _ = run(f"simulate {copied('titration')} --horizon 100 --plot p.svg")
+    doses = np.genfromtxt("titration-doses.csv", delimiter=",", names=True, encoding="utf-8-sig")
+    # From rest, 500 * 1.25 + 100 is 14.5 steps of 50. Three doses later the level is 3.9 mg/L.
+    assert doses["dose"] == pytest.approx([700, 700, 700, 1000, 1000])
+    assert code == 0 and "last dose    1000 mg" in out and "in corridor" not in out
