@@ -5,6 +5,8 @@ from scipy.linalg import matrix_balance
 
 from impulsive_ctrl._model.validate import Array
 from verification.errors import InputError
+from verification.intervals.enclosure import range_over_box
+from verification.problem import Realisation
 
 APPROXIMATED_DELAY = (
     "A dose moves this plant's output the wrong way before it raises it, as a Pade approximation "
@@ -41,6 +43,25 @@ def require_stable(a: Array, b: Array, c: Array) -> None:
             "pass ct.minreal(ct.tf(sys)), or leave that state out."
         )
     raise InputError(f"The plant {kind}: it has a pole at {pole:.6g}{advice}")
+
+
+def require_gain(plant: Realisation, nominal_b: Array, nominal_c: Array) -> None:
+    """Refuse a plant that no dose moves, and a first-order one that fails any of its patients."""
+    if len(plant.b) > 1:
+        if not (nominal_b.any() and nominal_c.any()):
+            raise InputError("B or C is zero, so no dose reaches the output. Check the plant.")
+        return
+    ((pole,),), (b,), (c,) = plant.a, plant.b, plant.c
+    if (gain := range_over_box(b * c)[0]) <= 0:
+        raise InputError(
+            f"A dose must raise the output, but the gain C*B can be {gain:g}. Give a positive "
+            "gain, and put a falling response in the measurement curve."
+        )
+    if (worst := range_over_box(pole)[1]) >= 0:
+        raise InputError(
+            f"The plant is not stable for every patient: its pole can be {worst:g}. "
+            "Narrow the bounds of its uncertain parameters."
+        )
 
 
 def _hidden(pole: complex, a: Array, b: Array, c: Array) -> bool:

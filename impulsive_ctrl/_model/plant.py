@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,19 +14,23 @@ import numpy as np
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.callables import as_curve
 from impulsive_ctrl._model.curves import IDENTITY, Curve
-from impulsive_ctrl._model.linear_checks import APPROXIMATED_DELAY, looks_delayed, require_stable
+from impulsive_ctrl._model.linear_checks import (
+    APPROXIMATED_DELAY,
+    looks_delayed,
+    require_gain,
+    require_stable,
+)
 from impulsive_ctrl._model.realisation import realise
-from impulsive_ctrl._model.signals import signals_of
+from impulsive_ctrl._model.signals import signals_of, unit_labels
 from impulsive_ctrl._model.uncertain import Number, Uncertain, never_negative
 from verification.errors import InputError
 from verification.expressions.floats import nominal_values
 from verification.expressions.graph import parameters
 from verification.expressions.tracing import Symbol
-from verification.intervals.enclosure import range_over_box
 from verification.problem import Realisation
 from verification.stepping.flow import Flow
 from verification.stepping.kinetics import Kinetics
-from verification.units import Units, amount
+from verification.units import amount
 
 _ILL_CONDITIONED = 1e6
 
@@ -77,33 +81,18 @@ class ImpulsivePlant:
         )
         self._signals = signals_of(sys)
         times = [self._realisation.lag, self._realisation.infusion_time]
-        self._lag, self._infusion_time = nominal_values(times)
+        self._lag, self._infusion_time = (
+            (0.0, 0.0) if self._realisation.instant else nominal_values(times)
+        )
         self._a, self._b, self._c = self._realisation.nominal()
         self._measurement = IDENTITY if measurement is None else _measurement_curve(measurement)
-        self._units = _unit_labels(units)
+        self._units = unit_labels(units)
         graph = self._measurement._graph
         self._parameters = parameters([*self._realisation.graphs, *([graph] if graph else [])])
         require_stable(self._a, self._b, self._c)
-        self._require_gain()
+        require_gain(self._realisation, self._b, self._c)
         if not isinstance(sys, Realisation) and looks_delayed(self._a, self._b, self._c):
             warnings.warn(APPROXIMATED_DELAY, UserWarning, stacklevel=2)
-
-    def _require_gain(self) -> None:
-        if self.order > 1:
-            if not (self._b.any() and self._c.any()):
-                raise InputError("B or C is zero, so no dose reaches the output. Check the plant.")
-            return
-        ((pole,),), (b,), (c,) = self._realisation.a, self._realisation.b, self._realisation.c
-        if (gain := range_over_box(b * c)[0]) <= 0:
-            raise InputError(
-                f"A dose must raise the output, but the gain C*B can be {gain:g}. Give a positive "
-                "gain, and put a falling response in the measurement curve."
-            )
-        if (worst := range_over_box(pole)[1]) >= 0:
-            raise InputError(
-                f"The plant is not stable for every patient: its pole can be {worst:g}. "
-                "Narrow the bounds of its uncertain parameters."
-            )
 
     @property
     def sys(self) -> ct.StateSpace:
@@ -225,15 +214,3 @@ def _measurement_curve(measurement: Any) -> Curve:
             "number. Put sensor dynamics in the linear plant."
         )
     return as_curve(measurement, "measurement", of_the_patient=True)
-
-
-def _unit_labels(units: Mapping[str, str] | None) -> Units:
-    if units is None:
-        return Units()
-    if not isinstance(units, Mapping):
-        raise InputError(f"units must be a dict such as {{'time': 'h'}}, not {units!r}.")
-    for key, label in units.items():
-        validate.choice(key, "A key of units", tuple(field.name for field in fields(Units)))
-        if not isinstance(label, str) or not label.isprintable():
-            raise InputError(f"The unit of {key} must be a label such as 'mg', not {label!r}.")
-    return Units(**units)

@@ -9,7 +9,7 @@ import numpy as np
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.uncertain import coefficient
 from verification.errors import InputError
-from verification.expressions.graph import ONE, ZERO
+from verification.expressions.graph import ZERO
 from verification.expressions.tracing import Symbol
 from verification.intervals.enclosure import range_over_box
 from verification.problem import Realisation
@@ -53,10 +53,12 @@ def _without_idle_states(plant: Realisation) -> Realisation:
     """Drop a compartment that exchanges nothing, as one with a clearance of 0 does."""
 
     def idle(i: int) -> bool:
-        links = plant.a[i][i], plant.b[i], plant.c[i], *plant.a[i], *[row[i] for row in plant.a]
+        links = plant.c[i], plant.a[i][i], *plant.a[i], *[row[i] for row in plant.a]
         return all(link is ZERO or range_over_box(link) == (0, 0) for link in links)
 
-    kept = [i for i in range(len(plant.b)) if plant.b[i] is ONE or not idle(i)] or [0]
+    kept = [i for i, entry in enumerate(plant.b) if entry is not ZERO or not idle(i)]
+    if len(kept) in (0, len(plant.b)):
+        return plant
     *a, b, c = (tuple(row[i] for i in kept) for row in (*plant.a, plant.b, plant.c))
     return replace(plant, a=tuple(a[i] for i in kept), b=b, c=c)
 

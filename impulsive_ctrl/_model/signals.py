@@ -1,8 +1,14 @@
-"""The names that a python-control system gave its signals."""
+"""What a plant's signals are called: their names in python-control, and their unit labels."""
 
+from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import control as ct
+
+from impulsive_ctrl._model import validate
+from verification.errors import InputError
+from verification.units import Units
 
 
 class Signals(NamedTuple):
@@ -31,3 +37,16 @@ def signals_of(sys: Any) -> Signals:
         None if all(name == f"x[{i}]" for i, name in enumerate(states)) else states,
         None if sys.name.startswith("sys[") else sys.name,
     )
+
+
+def unit_labels(units: Mapping[str, str] | None) -> Units:
+    """Return the user's checked labels."""
+    if units is None:
+        return Units()
+    if not isinstance(units, Mapping):
+        raise InputError(f"units must be a dict such as {{'time': 'h'}}, not {units!r}.")
+    for key, label in units.items():
+        validate.choice(key, "A key of units", tuple(field.name for field in fields(Units)))
+        if not isinstance(label, str) or not label.isprintable():
+            raise InputError(f"The unit of {key} must be a label such as 'mg', not {label!r}.")
+    return Units(**units)

@@ -84,8 +84,8 @@ def coefficient(value: Any, name: str, *, positive: bool = False) -> Node:
 def never_negative(value: Any, name: str) -> Node:
     """Return the graph of a `Number` that is never negative. Exactly 0 gives `ZERO`."""
     graph = coefficient(value, name)
-    lo, hi = range_over_box(graph)
+    lo, hi = (graph.value,) * 2 if graph.op == "const" else range_over_box(graph)
     if lo < 0:
         found = f"it is {lo:g}" if lo == hi else f"its uncertain parameters allow {lo:g}"
         raise InputError(f"{name} cannot be negative, but {found}. Give 0 or more.")
-    return graph if hi or parameters([graph]) else ZERO
+    return graph if hi or graph is ZERO or parameters([graph]) else ZERO

@@ -4,6 +4,7 @@ from typing import Any
 
 import control as ct
 import numpy as np
+from matplotlib.artist import getp
 from matplotlib.axes import Axes
 
 from impulsive_ctrl._model.access import graph_of, sample, signal_names, units_of
@@ -54,7 +55,7 @@ def plot_response(
         corridor = max(corridor[0], min(seen)), min(corridor[1], max(seen))
         _shade(axes[0], np.array(corridor), "corridor")
     if len(axes) == 3:
-        same = {"color": colour, "linestyle": line.get_linestyle(), "marker": line.get_marker()}
+        same = {name: getp(line, name) for name in ("color", "linestyle", "marker")}
         lines.append(axes[1].plot(times, sample(curve, outputs), **style.properties | same))
         axes[1].set_ylabel(axis_label("Measurement", units.measurement))
         if corridor is not None:

@@ -1,8 +1,10 @@
 """One patient, dose by dose. This is the fast path of `Stepper.step`, held to it by a test."""
 
 import math
+import sys
 from array import array
 from collections.abc import Callable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -64,10 +66,17 @@ def feedback_doses(
     choose, memory = rule.function(True, True, errors.scaled), list(rule.start)
     give, x, c = _giving(plant, line or plant.line()), _plain(state), _plain(plant.c)
     scalar, inf, may_hold = plant.order == 1, math.inf, rule.may_hold
+    # The simplest step is written out below, where a call would add a sixth to its cost.
+    simplest, pole, b, exp = (
+        scalar and plant.instant,
+        float(plant.a[0, 0]),
+        _plain(plant.b),
+        math.exp,
+    )
     records, memories, lost = array("d"), array("d"), 0.0
     record = records.fromlist
 
-    for _, (misread, scaled, delay) in zip(range(most), errors.each_dose(), strict=False):
+    for misread, scaled, delay in islice(errors.each_dose(), min(most, sys.maxsize)):
         if time > until:
             break
         output = c * x if scalar else float(c.dot(x))
@@ -87,7 +96,7 @@ def feedback_doses(
             record([time, dose, reading, wait, x])
         else:
             record([time, dose, reading, wait, *x.tolist()])
-        x = give(x, dose, wait)
+        x = (x + b * dose) * exp(pole * wait) if simplest else give(x, dose, wait)
         # Compensated summation, so that a million equal waits do not drift off their multiples.
         wait += lost
         later = time + wait

@@ -43,7 +43,7 @@ def interval_table(trajectory: Trajectory) -> dict[str, Any]:
 
     path = Path(plant, trajectory.starts, segments.rates, segments.lengths)
     values, times = path.pieces().extremes()
-    owners = segments.owners.astype(int)
+    owners = segments.owners
     heads = np.searchsorted(owners, opening + 1)
     lowest = np.lexsort((values[0], owners))[heads]
     highest = np.lexsort((-values[1], owners))[heads]

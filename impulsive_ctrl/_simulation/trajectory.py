@@ -12,6 +12,7 @@ from impulsive_ctrl._model.access import kinetics_of
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.validate import Array
 from verification.stepping.clock import earliest, latest, snapped
+from verification.stepping.extremes import Indices
 from verification.stepping.kinetics import Kinetics
 from verification.stepping.line import Phase
 from verification.stepping.path import Path
@@ -39,7 +40,7 @@ class Segments(NamedTuple):
     """
 
     begins: Array
-    owners: Array
+    owners: Indices
     boluses: Array
     rates: Array
     lengths: Array
@@ -65,8 +66,7 @@ class Trajectory:
         ends, amounts = np.append(times[1:], self.horizon), np.append(0.0, self.doses.amounts)
         before, waits = np.vstack([self.initial_state, self.doses.before]), ends - times
         if self.kinetics.instant:
-            owners = np.arange(len(times), dtype=float)
-            return Segments(times, owners, amounts, 0 * times, waits, before)
+            return Segments(times, np.arange(len(times)), amounts, 0 * times, waits, before)
         # The last dose is followed until it is complete, and then cut off at the horizon.
         waits[-1] = max(latest(self.horizon) - times[-1], self.kinetics.duration)
         table = _phases(self.kinetics, before, amounts, waits)
@@ -75,7 +75,8 @@ class Trajectory:
         table = table[table[:, 0] <= latest(self.horizon)]
         table[:, 0] = np.minimum(table[:, 0], self.horizon)
         table[-1, 4] = self.horizon - table[-1, 0]
-        return Segments._make([*table[:, :5].T, table[:, 5:]])
+        begins, _, boluses, rates, lengths = table[:, :5].T.copy()
+        return Segments(begins, owners[: len(table)], boluses, rates, lengths, table[:, 5:])
 
     @cached_property
     def starts(self) -> Array:
@@ -106,10 +107,13 @@ class Trajectory:
             return np.searchsorted(self.doses.times, earliest(times), "left")
         return np.searchsorted(self.doses.times, latest(times), "right")
 
-    def given_by(self, times: Array, *, left: bool = False) -> Array:
-        """Return the sum of the doses up to each time or, with `left`, before it."""
-        totals = np.append(0.0, np.cumsum(self.doses.amounts))
-        return np.asarray(totals[self.count_by(times, left=left)])
+    def given_by(self, times: Array) -> Array:
+        """Return the sum of the doses up to each time."""
+        return np.asarray(self._totals[self.count_by(times)])
+
+    @cached_property
+    def _totals(self) -> Array:
+        return np.append(0.0, np.cumsum(self.doses.amounts))
 
     def with_jumps(self, times: Array) -> tuple[Array, Array, Array]:
         """Return times, states and summed doses: here, at kinks and on both sides of marks."""
@@ -121,13 +125,14 @@ class Trajectory:
             np.searchsorted(marks, earliest(times))
             == np.searchsorted(marks, latest(times), "right")
         ]
-        before = segments.arrivals[np.searchsorted(segments.begins, firsts, "left")]
-        after = self.starts[np.searchsorted(segments.begins, lasts, "right") - 1]
+        before = np.searchsorted(segments.begins, firsts, "left")
+        after = np.searchsorted(segments.begins, lasts, "right") - 1
         stamps = np.concatenate([firsts, lasts, times])
-        states = np.vstack([before, after, self.states_at(times)])
-        given = np.append(self.given_by(firsts, left=True), self.given_by(stamps[len(firsts) :]))
+        parts = segments.arrivals.take(before, 0), self.starts.take(after, 0), self.states_at(times)
+        owners = segments.owners[np.append(np.maximum(before - 1, 0), after)]
+        states, given = np.vstack(parts), self._totals[np.append(owners, self.count_by(times))]
         order = np.argsort(stamps, kind="stable")
-        return stamps[order], states[order], given[order]
+        return stamps[order], states.take(order, 0), given[order]
 
     def within(self, begin: float, end: float, *, closed: bool = True) -> tuple[Array, Path]:
         """Return the segments of a window, and the time at which each begins.

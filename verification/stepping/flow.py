@@ -46,7 +46,7 @@ class Flow:
                 break
             state = table[count % _BASE].dot(state)
             count >>= _BITS
-        return state
+        return np.asarray(state)
 
     def states(self, starts: Array, times: Array) -> Array:
         """Return each row of `starts` after its own time."""

@@ -22,7 +22,7 @@ class Flows:
     def matrices(self, times: Any) -> Array:
         times = np.asarray(times, dtype=float)
         if self.order == 1:
-            return np.exp(self.a * times[..., None, None])
+            return np.asarray(np.exp(self.a * times[..., None, None]))
         sizes = self._norms * times
         squarings = max(math.frexp(sizes[np.isfinite(sizes)].max(initial=0))[1] + 2, 0)
         short, identity = self.a * np.ldexp(times, -squarings)[..., None, None], np.eye(self.order)

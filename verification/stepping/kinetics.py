@@ -134,12 +134,14 @@ class Kinetics:
         added = self.move(np.zeros(self.order), self.line().periodic_phases(1.0, periods))
         if self.order == 1:
             return np.asarray(added / -np.expm1(self.a[..., 0] * periods[..., None]))
-        return np.linalg.solve(np.eye(self.order) - self.decay(periods), added[..., None])[..., 0]
+        lost = np.eye(self.order) - self.decay(periods)
+        return np.asarray(np.linalg.solve(lost, added[..., None])[..., 0], dtype=float)
 
     @cached_property
     def area_weights(self) -> Array:
         """``-C A^-1``. Its product with a state is the area under that state's free flow."""
-        return -np.linalg.solve(np.swapaxes(self.a, -1, -2), self.c[..., None])[..., 0]
+        weights = np.linalg.solve(np.swapaxes(self.a, -1, -2), -self.c[..., None])
+        return np.asarray(weights[..., 0], dtype=float)
 
     @cached_property
     def delivery(self) -> tuple[Array, Array]:
