@@ -14,13 +14,6 @@ from verification.stepping.rule import Rule
 from verification.stepping.step import Step, Stepper
 
 
-def linear_parts(
-    plant: ImpulsivePlant, wait: float, following: Array
-) -> tuple[Array, Array, Array]:
-    """Return the derivatives of the next pre-dose state by the state, the wait and the dose."""
-    return plant._kinetics.linear_parts(wait, following)
-
-
 def bad_law(role: str, value: float, reading: float, when: str = "") -> InputError:
     """Return the error for a dose or interval that is not positive and finite."""
     advice = "Clip it to positive limits, with np.clip or SaturatedAffine."

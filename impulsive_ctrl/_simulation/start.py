@@ -41,8 +41,7 @@ def closed_loop(
     elif loading:
         reading, wait = timer_wait(loop, state, loading, errors)
 
-    ceiling = rule.titration.ladder[-1] if rule.titration else interval_ceiling(loop)
-    if (longest := ceiling + errors.latest) > 0 and until - wait > most * longest:
+    if (longest := interval_ceiling(loop) + errors.latest) > 0 and until - wait > most * longest:
         raise _too_long(loop, until, most, f"at least {(until - wait) / longest:.3g}")
     line = plant.line()
     due = plant.move(state, line.phases(loading, wait))

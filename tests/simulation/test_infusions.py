@@ -1,7 +1,6 @@
 """Infusions and lag, against NONMEM, clinPK, sums of single doses and the bolus."""
 
 import csv
-from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -150,8 +149,9 @@ def test_a_short_infusion_is_a_bolus(shape, time, start):
         loop = ic.ImpulsiveLoop(plant, LAWS)
         response = ic.impulsive_response(loop, 100, loading_dose=1500, start=start)
         intervals = response.interval_table()
-        summary = astuple(response.summary((10, 20), (1, 100)))
-        return [*response.doses, *response.dose_times, *summary, *intervals["peak"]]
+        whole = response.summary((10, 20), (1, 100))
+        figures = whole.trough, whole.peak, whole.time_in_corridor, whole.area_under_curve
+        return [*response.doses, *response.dose_times, *figures, *intervals["peak"]]
 
     assert results(drug(shape, time=time)) == pytest.approx(results(drug(shape)), rel=time + 1e-11)
 
