@@ -14,14 +14,14 @@ from impulsive_ctrl._model.loop import ImpulsiveLoop as ImpulsiveLoop
 from impulsive_ctrl._model.plant import ImpulsivePlant as ImpulsivePlant
 from impulsive_ctrl._model.titration import Titration as Titration
 from impulsive_ctrl._model.uncertain import Uncertain as Uncertain
-from impulsive_ctrl._plots.return_map import cobweb_plot as cobweb_plot
-from impulsive_ctrl._plots.return_map import derivative_plot as derivative_plot
 from impulsive_ctrl._proof.bounds import derivative_bounds as derivative_bounds
 from impulsive_ctrl._proof.bounds import ultimate_bounds as ultimate_bounds
 from impulsive_ctrl._proof.certify import certify_design as certify_design
 from impulsive_ctrl._proof.local import attraction_basin as attraction_basin
 from impulsive_ctrl._proof.local import quadratic_bound as quadratic_bound
 from impulsive_ctrl._proof.settling import settling_bound as settling_bound
+from impulsive_ctrl._return_map_plots import cobweb_plot as cobweb_plot
+from impulsive_ctrl._return_map_plots import derivative_plot as derivative_plot
 from impulsive_ctrl._simulation.response import ImpulsiveResponse as ImpulsiveResponse
 from impulsive_ctrl._simulation.simulate import impulsive_response as impulsive_response
 from impulsive_ctrl._slopes.search import SlopeSearch as SlopeSearch

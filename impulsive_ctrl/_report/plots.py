@@ -9,12 +9,12 @@ import control as ct
 
 from impulsive_ctrl._design_file.loading import DesignFile, contents_of, horizon_of
 from impulsive_ctrl._model.loop import ImpulsiveLoop
-from impulsive_ctrl._plots.return_map import cobweb_plot, derivative_plot
 from impulsive_ctrl._plots.style import CORRIDOR, panels, plain
 from impulsive_ctrl._report.markup import Html, tag
 from impulsive_ctrl._report.model import subject_of
 from impulsive_ctrl._report.pictures import figure
 from impulsive_ctrl._report.protocol import is_protocol
+from impulsive_ctrl._return_map_plots import cobweb_plot, derivative_plot
 from impulsive_ctrl._simulation.response import ImpulsiveResponse
 from impulsive_ctrl._simulation.simulate import impulsive_response
 from verification.certificates.certificate import Certificate

@@ -8,9 +8,9 @@ import numpy as np
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.access import signal_names
 from impulsive_ctrl._model.validate import Array
-from impulsive_ctrl._plots.response import plot_response
 from impulsive_ctrl._plots.style import line_style
 from impulsive_ctrl._simulation import tables
+from impulsive_ctrl._simulation.plot import plot_response
 from impulsive_ctrl._simulation.summary import Summary, summarise
 from impulsive_ctrl._simulation.trajectory import Trajectory
 from verification.errors import InputError
