@@ -82,7 +82,9 @@ class Titration:
             if (level := getattr(self, name)) is not None:
                 keep(name, validate.number(level, name))
         if self.dose_limits is not None:
-            keep("dose_limits", validate.open_bounds(self.dose_limits, "dose_limits", equal=True))
+            lo, hi = validate.open_bounds(self.dose_limits, "dose_limits", equal=True)
+            lo = 0.0 if lo == -math.inf else validate.nonnegative(lo, "The lower dose limit")
+            keep("dose_limits", (lo, hi))
         if self.intervals is not None:
             keep("intervals", validate.rising(self.intervals, "intervals"))
             keep("interval", _rung(self.interval, self.intervals))
@@ -111,7 +113,6 @@ class Titration:
     def _limits(self) -> tuple[float, float]:
         """Finite limits: the user's, or else ones that the rule never reaches."""
         lo, hi = validate.open_bounds(self.dose_limits or (0, None), "dose_limits", equal=True)
-        lo = 0.0 if lo == -math.inf else validate.nonnegative(lo, "The lower end of dose_limits")
         if not lo <= self.dose <= hi:
             raise InputError(
                 f"The starting dose {self.dose:g} lies outside dose_limits ({lo:g}, {hi:g}). "
