@@ -33,8 +33,8 @@ from impulsive_ctrl._studies.bifurcation import BifurcationDiagram as Bifurcatio
 from impulsive_ctrl._studies.bifurcation import bifurcation_diagram as bifurcation_diagram
 from impulsive_ctrl._studies.cohort import simulate_population as simulate_population
 from impulsive_ctrl._studies.individual import design_population as design_population
-from impulsive_ctrl._studies.population import PopulationStudy as PopulationStudy
 from impulsive_ctrl._studies.population import population_study as population_study
+from impulsive_ctrl._studies.study import PopulationStudy as PopulationStudy
 from impulsive_ctrl._window.result import WindowDesign as WindowDesign
 from impulsive_ctrl._window.search import design_window as design_window
 from verification.certificates.certificate import Certificate as Certificate

@@ -149,8 +149,11 @@ def _simulate(command: argparse.ArgumentParser) -> None:
 def _population(command: argparse.ArgumentParser) -> None:
     _design_file(command)
     add = command.add_argument
-    add("table", metavar="TABLE", help="a CSV file with a column for each uncertain parameter")
+    add("table", metavar="TABLE", help="a text file or workbook, with a column for each parameter")
     add("--individual", action="store_true", help="make a design for each patient")
+    add("--simulate-only", action="store_true", help="simulate 200 doses each, and prove nothing")
+    words = "the outputs between which time is measured, in place of the file's"
+    add("--corridor", metavar=("LOW", "HIGH"), type=_FINITE, nargs=2, help=words)
     add("--output", metavar="PATH", help="the results (default: FILE-population.csv)")
     add("--plot", metavar="PATH", help=f"write a plot, as {_PICTURE}")
     add("--report", metavar="PATH", help="write a self-contained HTML page")

@@ -8,12 +8,23 @@ import numpy as np
 
 from impulsive_ctrl._cli import outputs
 from impulsive_ctrl._cli.console import progress
-from impulsive_ctrl._cli.outcome import Outcome, exit_for, records
-from impulsive_ctrl._design_file.loading import DesignFile, contents_of, horizon_of, load_design
+from impulsive_ctrl._cli.outcome import Exit, Outcome, exit_for, records
+from impulsive_ctrl._design.corridor import CorridorDesign
+from impulsive_ctrl._design_file.loading import (
+    DesignFile,
+    band_of,
+    contents_of,
+    horizon_of,
+    load_design,
+)
+from impulsive_ctrl._report.model import subject_of
 from impulsive_ctrl._report.pictures import save_picture
-from impulsive_ctrl._report.population import Study, population_plot, population_report
-from impulsive_ctrl._studies.individual import design_population
-from impulsive_ctrl._studies.population import PopulationStudy, population_study
+from impulsive_ctrl._report.population import population_plot, population_report
+from impulsive_ctrl._studies.cohort import simulate_population
+from impulsive_ctrl._studies.individual import PopulationDesigns, design_population
+from impulsive_ctrl._studies.population import population_study
+from impulsive_ctrl._studies.results import PatientTable, called, described
+from impulsive_ctrl._studies.study import PopulationStudy
 from impulsive_ctrl._tables.encoding import UnknownCodePage
 from verification.errors import InputError
 from verification.files import write_atomically
@@ -23,6 +34,8 @@ _OPTIONS = {
     "nominal=": "--nominal NAME",
     "decimal=": "--decimal MARK",
     "encoding": "--encoding NAME",
+    "corridor=": "--corridor LOW HIGH",
+    "horizon=": "--horizon TIME",
 }
 
 
@@ -33,28 +46,47 @@ def run(options: Namespace) -> Outcome:
         "report": options.report,
     }
     paths = outputs.planned([options.file, options.table], wanted)
+    _refuse_idle_options(options)
     source = _load(options)
-    study, gaps = _study(source, options), _gaps(source)
-    verdict = "undecided" if gaps and study.verdict else str(study.verdict)
-    remarks = gaps + _remarks(source, options.individual)
+    study = called(_study(source, options), subject_of(source))
     study.to_csv(paths["table"])
-    if "plot" in paths:
-        save_picture(population_plot(source, study), paths["plot"])
-    if "report" in paths:
-        write_atomically(paths["report"], population_report(source, study, verdict, remarks))
+    remarks, code, verdict = _remarks(source, options.individual), Exit.SUCCESS, None
+    if isinstance(study, PopulationStudy | PopulationDesigns):
+        remarks = (gaps := _gaps(source)) + remarks
+        verdict = "undecided" if gaps and study.verdict else str(study.verdict)
+        code = exit_for(verdict)
+        if "plot" in paths:
+            save_picture(population_plot(source, study), paths["plot"])
+        if "report" in paths:
+            write_atomically(paths["report"], population_report(source, study, verdict, remarks))
     data: dict[str, Any] = {
-        "verdict": verdict,
+        **({"verdict": verdict} if verdict else {}),
         "title": source.title,
-        "units": asdict(study._units),
+        "units": asdict(described(study).units),
         "notes": [*remarks, *study.notes],
         "patients": records(study.table()),
         "files": outputs.listed(paths),
     }
     if isinstance(study, PopulationStudy):
-        data |= {"horizon": study.horizon, "fixed_schedule": study.fixed_schedule._asdict()}
+        fixed = study.fixed_schedule and study.fixed_schedule._asdict()
+        data |= {"horizon": study.horizon, "fixed_schedule": fixed}
     body = "\n".join([repr(study), *(f"Note: {remark}" for remark in remarks)])
-    text = "\n\n".join([source.title, f"Verdict: {verdict}", body, outputs.saved(paths)])
-    return Outcome(exit_for(verdict), text, data)
+    parts = [source.title, *[f"Verdict: {verdict}"] * bool(verdict), body, outputs.saved(paths)]
+    return Outcome(code, "\n\n".join(parts), data)
+
+
+def _refuse_idle_options(options: Namespace) -> None:
+    idle = [name for name in ("individual", "plot", "report", "horizon") if getattr(options, name)]
+    if options.simulate_only and idle:
+        raise InputError(
+            "--simulate-only gives each row 200 doses of the file's rule and writes only the table "
+            f"of results, so --{idle[0]} does not apply. Leave one of them out."
+        )
+    if options.individual and options.corridor:
+        raise InputError(
+            "--corridor says where the simulated time is measured, and --individual simulates "
+            "nothing. To design for another corridor, change it in the file."
+        )
 
 
 def _load(options: Namespace) -> DesignFile:
@@ -65,34 +97,38 @@ def _load(options: Namespace) -> DesignFile:
         source = load_design(options.file, encoding=options.encoding)
     if not source.design.plant.parameters:
         raise InputError(
-            f"{options.file} has no [uncertain] table, so every patient would be the same. Name "
+            f"{options.file} has no [uncertain] table, so all the rows would be the same. Name "
             "there the parameters that differ, as the phenobarbital example does."
         )
     return source
 
 
-def _study(source: DesignFile, options: Namespace) -> Study:
-    claims, design = contents_of(source).claims, contents_of(source).table("design")
-    shared: dict[str, Any] = {
-        **claims,
-        "n_jobs": options.jobs,
-        "progress": progress(),
-        "columns": dict(options.column),
-        "nominal": options.nominal,
-        "encoding": options.encoding,
-        "decimal": options.decimal,
+def _study(source: DesignFile, options: Namespace) -> PatientTable:
+    contents, loop, table = contents_of(source), source.design, options.table
+    reading = {name: getattr(options, name) for name in ("nominal", "encoding", "decimal")}
+    reading["columns"] = dict(options.column)
+    proving = {**contents.claims, "n_jobs": options.jobs, "progress": progress()}
+    proving["relative_error"] = contents.execution.get("relative_error", 0)
+    simulating: dict[str, Any] = {
+        "corridor": options.corridor or band_of(source),
+        "loading_dose": contents.start.get("loading_dose"),
     }
     try:
-        if options.individual:
-            corridor = {key: design[key] for key in ("corridor", "corridor_of") if key in design}
-            return design_population(source.design, options.table, **corridor, **shared)
-        return population_study(
-            source.design,
-            options.table,
-            horizon=options.horizon or horizon_of(source),
-            loading_dose=contents_of(source).start.get("loading_dose"),
-            **shared,
-        )
+        if options.simulate_only:
+            return simulate_population(loop, table, **simulating, **reading)
+        if not options.individual:
+            horizon = options.horizon or horizon_of(source)
+            return population_study(
+                loop, table, horizon=horizon, **simulating, **proving, **reading
+            )
+        if not isinstance(loop, CorridorDesign):
+            raise InputError(
+                f"--individual designs for the corridor in [design], and {options.file} has none. "
+                "Leave the option out to try the file's own rule on every row."
+            )
+        design = contents.table("design")
+        corridor = {key: design[key] for key in ("corridor", "corridor_of") if key in design}
+        return design_population(loop, table, **corridor, **proving, **reading)
     except InputError as error:
         if flags := [flag for word, flag in _OPTIONS.items() if word in str(error)]:
             raise InputError(f"{error}\nOn the command line, use {' or '.join(flags)}.") from None
@@ -101,16 +137,17 @@ def _study(source: DesignFile, options: Namespace) -> Study:
 
 def _gaps(source: DesignFile) -> list[str]:
     """What the file claims beyond a study's proofs. It must not pass for proved."""
+    errors = [name for name, size in contents_of(source).execution.items() if size]
+    errors = [name for name in errors if name != "relative_error"]
     left_out = {
-        "the errors of [execution]": any(contents_of(source).execution.values()),
+        f"these keys of [execution]: {', '.join(errors)}": bool(errors),
         "the claims from time zero": bool(contents_of(source).claimed_start),
     }
     if not (names := [name for name, given in left_out.items() if given]):
         return []
     return [
-        "Each patient's verdict is for exact execution and the long run. It leaves out "
-        f"{' and '.join(names)}, so the file as a whole is not proved here. The certify command "
-        "covers them, for every patient within the bounds."
+        f"The verdict of each row leaves out {'; and '.join(names)}. So the file as a whole is not "
+        "proved here. The certify command covers them, for all parameters within their bounds."
     ]
 
 
@@ -119,7 +156,7 @@ def _remarks(source: DesignFile, individual: bool) -> list[str]:
     if individual:
         slopes = {"interval_slope", "dose_slope"} & contents_of(source).table("design").keys()
         chosen = bool(slopes) or contents_of(source).kind == "search"
-        return ["The file's slopes are not used: each patient gets the fastest ones."] * chosen
+        return ["The file's slopes are not used: each row gets the fastest ones."] * chosen
     start = contents_of(source).start
     other = start.get("start") == "trough" or np.any(start.get("initial_state", 0))
     return ["The simulations start from rest, and feedback begins by the timer."] * bool(other)

@@ -1,7 +1,8 @@
 """The spread of a table of patients under one controller."""
 
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import control as ct
 import matplotlib.pyplot as plt
@@ -14,61 +15,99 @@ from verification.units import Units
 
 _COLOURS = {"proved": "tab:blue", "refuted": "tab:red", "undecided": "tab:orange"}
 _MARKERS = {"proved": "o", "refuted": "x", "undecided": "^"}
+_CLAIMS: dict[str, tuple[str, str, Any]] = {
+    "output": ("claimed window", "black", "--"),
+    "pre_dose": ("claimed pre-dose range", "tab:purple", "-."),
+    "peak": ("claimed peak range", "tab:brown", (0, (6, 2))),
+    "mean": ("claimed mean range", "tab:gray", ":"),
+}
+
+
+class Aims(NamedTuple):
+    """The corridor, and the claimed bounds on each quantity, whose open ends are infinite."""
+
+    corridor: tuple[float, float] | None
+    claimed: Mapping[str, tuple[float, float]]
 
 
 def plot_population(
     columns: Mapping[str, Any],
-    corridor: tuple[float, float],
+    aims: Aims,
     units: Units,
-    fixed_label: str,
+    noun: str,
+    fixed_label: str | None,
     ax: Any,
     title: str | None,
 ) -> ct.ControlPlot:
-    """Draw the cycles in order of their level, then feedback against the fixed schedule."""
+    """Draw the cycles in order of their level, then feedback against any fixed schedule."""
+    figures = [("total_dose", 1, axis_label("Total dose", units.dose))]
+    if fixed_label:
+        figures.insert(0, ("fraction_in_corridor", 100, "Time in the corridor [%]"))
     if ax is None:
-        _, grid = plt.subplot_mosaic("AA;BC", figsize=(7.5, 6.4), layout="constrained")
+        layout = "AA;BC" if fixed_label else "A;B"
+        _, grid = plt.subplot_mosaic(
+            layout, figsize=(7.5, 6.8), height_ratios=(4, 3), layout="constrained"
+        )
         ax = list(grid.values())
-    axes = panels(ax, (), most=3)
-    lines = [_cycles(axes[0], columns, corridor, units)]
-    figures = (
-        ("fraction_in_corridor", 100, "Time in the corridor [%]"),
-        ("total_dose", 1, axis_label("Total dose", units.dose)),
-    )
+    axes, rows = panels(ax, (), most=3)[: 1 + len(figures)], f"{noun.capitalize()}s"
+    _draw_aims(axes[0], aims)
+    lines = [_cycles(axes[0], columns)]
+    axes[0].set_xlabel(f"{rows}, in order of their level")
+    axes[0].set_ylabel(axis_label("Trough to peak", units.output))
     for panel, (name, scale, label) in zip(axes[1:], figures, strict=False):
         drawn = _shares(panel, scale * columns[name], color="tab:blue", label="feedback")
-        fixed = scale * columns["fixed_" + name]
-        lines.append(drawn + _shares(panel, fixed, color=GUIDE, ls="--", label=plain(fixed_label)))
-        panel.set(xlabel=label, ylabel="Patients at or below [%]")
+        if fixed_label:
+            fixed = scale * columns["fixed_" + name]
+            drawn += _shares(panel, fixed, color=GUIDE, ls="--", label=plain(fixed_label))
+        lines.append(drawn)
+        panel.set(xlabel=label, ylabel=f"{rows} at or below [%]")
         panel.locator_params(axis="x", nbins=5)
     if len(axes) > 1:
         axes[1].legend(fontsize="small", loc="upper left")
-    return finish(axes, lines, title)
+    plot = finish(axes, lines, title)
+    if entries := len(axes[0].get_legend_handles_labels()[0]):
+        # Room above the data keeps the legend from hiding a peak or a claimed bound.
+        low, high = axes[0].get_ylim()
+        axes[0].set_ylim(low, high + 0.13 * math.ceil(entries / 3) * (high - low))
+        plot.legend = axes[0].legend(fontsize="small", loc="upper center", ncols=3, columnspacing=1)
+    return plot
 
 
-def _cycles(
-    ax: Axes, columns: Mapping[str, Any], corridor: tuple[float, float], units: Units
-) -> list[Any]:
-    order = np.argsort(columns["cycle_trough"] + columns["cycle_peak"], kind="stable")
-    troughs, peaks, verdicts = (
-        columns[n][order] for n in ("cycle_trough", "cycle_peak", "verdict")
-    )
+def _draw_aims(ax: Axes, aims: Aims) -> None:
+    if aims.corridor:
+        ax.axhspan(*aims.corridor, color=CORRIDOR, alpha=0.15, linewidth=0, label="corridor")
+    for quantity, bounds in aims.claimed.items():
+        label, colour, dashes = _CLAIMS[quantity]
+        for level in filter(math.isfinite, bounds):
+            ax.axhline(level, color=colour, linestyle=dashes, linewidth=1.2, label=label)
+            label = "_the other end"
+
+
+def _cycles(ax: Axes, columns: Mapping[str, Any]) -> list[Any]:
+    """Whoever has no 1-cycle is drawn by the proved bounds, as a wide pale bar."""
+    bounded = np.isnan(columns["cycle_trough"]) & ~np.isnan(columns["proved_high"])
+    lows = np.where(bounded, columns["proved_low"], columns["cycle_trough"])
+    highs = np.where(bounded, columns["proved_high"], columns["cycle_peak"])
+    order = np.argsort(lows + highs, kind="stable")
     ranks, size = np.arange(1, len(order) + 1), 3.5 if len(order) <= 150 else 1
-    ax.axhspan(*corridor, color=CORRIDOR, alpha=0.15, linewidth=0, label="corridor")
     lines = []
     for verdict, colour in _COLOURS.items():
-        if (chosen := verdicts == verdict).any():
-            x, ends = ranks[chosen], (troughs[chosen], peaks[chosen])
+        if (chosen := columns["verdict"][order] == verdict).any():
+            x, ends = ranks[chosen], (lows[order][chosen], highs[order][chosen])
             ax.vlines(x, *ends, color=colour, linewidth=1, alpha=0.6)
             style: dict[str, Any] = {"c": colour, "ms": size, "label": f"{verdict} ({len(x):,})"}
             lines += ax.plot(np.tile(x, 2), np.concatenate(ends), _MARKERS[verdict], **style)
+    if (wide := bounded[order]).any():
+        bars = ranks[wide], lows[order][wide], highs[order][wide]
+        ax.vlines(
+            *bars, color="0.85", linewidth=2 * size, zorder=1, label="bounds, with no 1-cycle"
+        )
     if len(order) <= 20:
         names = [plain(str(label)[:16]) for label in columns["id"][order]]
         ax.set_xticks(ranks, names, rotation=45 if sum(map(len, names)) > 60 else 0)
     else:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set_xlabel("Patients, in order of their 1-cycle")
-    ax.set_ylabel(axis_label("Trough to peak", units.output))
-    ax.margins(y=0.12)
+    ax.margins(y=0.08)
     return lines
 
 

@@ -6,95 +6,108 @@ from typing import Any
 
 import control as ct
 
-from impulsive_ctrl._design_file.loading import DesignFile
-from impulsive_ctrl._plots.population import plot_population
-from impulsive_ctrl._plots.style import panels
+from impulsive_ctrl._design.corridor import CorridorDesign
+from impulsive_ctrl._design_file.loading import DesignFile, contents_of
 from impulsive_ctrl._report.markup import Html, banner, facts, page, section, table, tag
 from impulsive_ctrl._report.model import MODEL_ONLY, inputs_section, notes
 from impulsive_ctrl._report.pictures import figure
 from impulsive_ctrl._report.rule import rule_section
-from impulsive_ctrl._studies.individual import PopulationDesigns
-from impulsive_ctrl._studies.population import PopulationStudy
-from verification.units import heading
+from impulsive_ctrl._studies.individual import PopulationDesigns, plot_designs
+from impulsive_ctrl._studies.results import described
+from impulsive_ctrl._studies.study import PopulationStudy
+from verification.units import heading, stated
 
 Study = PopulationStudy | PopulationDesigns
 
 _MOST_ROWS = 1000
-_COVERS = (
-    ("Patients", "each row of the table, with exactly its values."),
-    ("Starts", "at least every state that non-negative doses can reach from rest."),
-    ("Execution", "exact readings, doses and times."),
-)
 
 
 def population_plot(source: DesignFile, study: Study) -> ct.ControlPlot:
     if isinstance(study, PopulationStudy):
         return study.plot()
-    corridor = source.design.corridor
-    return plot_population(study.table(), corridor, study._units, "", panels(None, (1,)), None)
+    assert isinstance(source.design, CorridorDesign), "only corridors are designed for each row"
+    return plot_designs(study, source.design.corridor)
 
 
 def population_report(
     source: DesignFile, study: Study, verdict: str, remarks: Sequence[str]
 ) -> bytes:
-    tally, claimed, *details = study._summary()
+    (tally, claimed, *details), _, noun = described(study)
     if isinstance(study, PopulationStudy):
-        warning = "" if verdict == "proved" else "This rule is not proved for every patient."
+        warning = "" if verdict == "proved" else f"This rule is not proved for every {noun}."
         rule = [rule_section(source.design, 0, warning)]
-        caption = "Each patient's cycle, and the simulated spread beside the best fixed schedule."
+        beside = " beside the best fixed schedule" * bool(study.fixed_schedule)
+        caption = f"Each {noun}'s cycle, and the simulated spread{beside}."
     else:
-        rule, caption = [], "The cycle of each patient's own design."
-    picture = figure(population_plot(source, study), "The spread over the patients", caption)
+        rule, caption = [], f"The cycle of each {noun}'s own design."
+    picture = figure(population_plot(source, study), f"The spread over the {noun}s", caption)
+    reading = [section("Notes on the table", *(tag("p", note) for note in study.notes))]
     return page(
         source.title,
         banner(verdict, f"Verdict: {verdict}", tally),
         tag("p", claimed),
         *(tag("p", tag("b", note)) for note in remarks),
-        section(
-            "Assumptions",
-            facts(_COVERS),
-            *(tag("p", words) for words in (*study.notes, MODEL_ONLY)),
-            *notes(source),
-        ),
+        *(reading if study.notes else []),
+        section("Assumptions", _covered(source, noun), tag("p", MODEL_ONLY), *notes(source)),
         *rule,
         section("Plots", picture),
         section("Evidence", *(tag("p", line) for line in details), *_patients(source, study)),
-        inputs_section(source, "These inputs and the table of patients repeat the result."),
+        inputs_section(source, f"These inputs and the table of {noun}s repeat the result."),
+    )
+
+
+def _covered(source: DesignFile, noun: str) -> Html:
+    execution = "exact readings, doses and times."
+    if share := contents_of(source).execution.get("relative_error"):
+        execution = f"exact doses and times, and readings with a relative error of {stated(share)}."
+    return facts(
+        [
+            (f"{noun.capitalize()}s", "each row of the table, with exactly its values."),
+            ("Starts", "at least every state that non-negative doses can reach from rest."),
+            ("Execution", execution),
+        ]
     )
 
 
 def _patients(source: DesignFile, study: Study) -> list[Html]:
-    """The table, with those first who are not proved, and then the reasons for those."""
-    columns, units = study.table(), study._units
+    """The table, with those first who are not proved, and then the reasons for those.
+
+    The trough and the peak come right after the verdict, since a phone shows only a few columns.
+    """
+    columns, (_, units, noun) = study.table(), described(study)
+    title = noun.capitalize()
     parameters = [parameter.name for parameter in source.design.plant.parameters]
     headings = {
-        "id": "Patient",
+        "id": title,
         "verdict": "Verdict",
+        "cycle_trough": heading("Trough", units.output),
+        "cycle_peak": heading("Peak", units.output),
+        "cycle_dose": heading("Dose", units.dose),
+        "cycle_period": heading("Period", units.time),
+        "fraction_in_corridor": "In corridor, feedback",
+        "fixed_fraction_in_corridor": "In corridor, fixed",
+        "total_dose": heading("Total dose", units.dose),
         **{
             f"parameter_{name}" if f"parameter_{name}" in columns else name: name
             for name in parameters
         },
-        "cycle_dose": heading("Dose", units.dose),
-        "cycle_period": heading("Period", units.time),
-        "cycle_trough": heading("Trough", units.output),
-        "cycle_peak": heading("Peak", units.output),
-        "fraction_in_corridor": "In corridor",
-        "fixed_fraction_in_corridor": "If fixed",
-        "total_dose": heading("Total dose", units.dose),
         **{name: name for name in ("k1", "k2", "k3", "k4")},
     }
-    shown = [name for name in headings if name in columns]
+    unmeasured = isinstance(study, PopulationStudy) and study.corridor is None
+    shown = [n for n in headings if n in columns and not (unmeasured and "corridor" in n)]
     order = sorted(range(len(study)), key=lambda i: columns["verdict"][i] == "proved")[:_MOST_ROWS]
     rows = [[_cell(name, columns[name][i]) for name in shown] for i in order]
-    parts = [table([headings[name] for name in shown], rows)]
+    parts = [
+        table([headings[name] for name in shown], rows, wrap=any(len(r[0]) > 12 for r in rows))
+    ]
     if len(order) < len(study):
         parts.append(tag("p", f"These are {len(order):,} of {len(study):,}. The CSV file has all."))
     reasons = [
-        (f"Patient {columns['id'][i]}", f"{columns['verdict'][i]}. {columns['reason'][i]}")
+        (f"{title} {columns['id'][i]}", f"{columns['verdict'][i]}. {columns['reason'][i]}")
         for i in order
         if columns["verdict"][i] != "proved"
     ]
-    return [*parts, tag("h3", "Patients who are not proved"), facts(reasons)] if reasons else parts
+    return [*parts, tag("h3", "Those not proved"), facts(reasons)] if reasons else parts
 
 
 def _cell(name: str, value: Any) -> str:

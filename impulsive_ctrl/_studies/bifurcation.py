@@ -1,7 +1,7 @@
 """Where a loop ends up as one parameter changes, by simulation."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from itertools import groupby
 from typing import IO, Any
@@ -12,18 +12,22 @@ from numpy.typing import ArrayLike, NDArray
 
 from impulsive_ctrl._design.corridor import CorridorDesign
 from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.access import parameters_of, signal_names, units_of
 from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._plots.bifurcation import plot_bifurcation
 from impulsive_ctrl._progress import progress_bar
-from impulsive_ctrl._studies.orbits import long_run
+from impulsive_ctrl._studies.batch import Member
+from impulsive_ctrl._studies.orbits import LongRun, long_runs
 from impulsive_ctrl._studies.patients import Patients, invalid_plants
 from impulsive_ctrl._tables.headings import nearest
 from impulsive_ctrl._tables.writing import text_table, write_csv
 from verification.errors import InputError
-from verification.units import Units
+from verification.units import heading
 
 _SLOPES = ("interval_slope", "dose_slope")
+_ENTRIES = 20_000
+"""How many entries the Jacobians of one step of a batch may have, which bounds its memory."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +61,8 @@ class BifurcationDiagram:
     outputs: Array
     lyapunov_exponents: Array
     _behaviours: tuple[str, ...]
-    _units: Units
+    _output: str
+    """The label of the axis of outputs."""
 
     def table(self) -> dict[str, NDArray[Any]]:
         """Return a dict of columns, with one row for each value.
@@ -101,18 +106,19 @@ class BifurcationDiagram:
         ControlPlot
             The lines, axes and figure.
         """
-        return plot_bifurcation(self, ax, title)
+        arrays = self.values, self.outputs, self.lyapunov_exponents
+        return plot_bifurcation(self.parameter, *arrays, self._output, ax, title)
 
     def __repr__(self) -> str:
-        seen, rows = self._behaviours, []
+        seen, rows, starts = self._behaviours, [], self.outputs.shape[1]
         for behaviour, group in groupby(range(len(seen)), seen.__getitem__):
             run = list(group)
             rows.append(
                 (*self.values[[run[0], run[-1]]], behaviour, self.lyapunov_exponents[run].max())
             )
-        headings = "from", "to", "seen", "largest exponent"
+        headings = "from", "to", "behaviour seen", "largest exponent [per dose]"
         return (
-            f"Bifurcation diagram over {self.parameter}, from {self.outputs.shape[1]} start(s).\n"
+            f"Bifurcation diagram over {self.parameter}, from {starts} start{'s' * (starts > 1)}.\n"
             "This is simulation, not proof: other starts may end elsewhere.\n"
             + text_table(dict(zip(headings, zip(*rows, strict=True), strict=True)))
         )
@@ -168,20 +174,37 @@ def bifurcation_diagram(
     skipped = 0 if transient == 0 else validate.count(transient, "transient")
     counts = validate.count(starts, "starts"), skipped, validate.count(doses, "doses")
     name, family = _family(loop, parameter, points)
-    runs = []
-    with progress_bar("Simulating", len(points), "value", progress) as bar:
-        for value in points.tolist():
-            try:
-                member = require_loop(family(value))
-                runs.append(long_run(member, *counts))
-            except InputError as error:
-                raise InputError(f"At {name} = {value:g}: {error}") from error
-            bar.update()
+    members = []
+    for value in points.tolist():
+        try:
+            members.append(Member.of(f"{name} = {value:g}", require_loop(family(value))))
+        except InputError as error:
+            raise InputError(f"At {name} = {value:g}: {error}") from error
+    runs = _in_batches(members, *counts, progress)
     outputs, exponents, behaviours = zip(*runs, strict=True)
     arrays = points, np.array(outputs), np.array(exponents)
     for array in arrays:
         array.flags.writeable = False
-    return BifurcationDiagram(name, *arrays, behaviours, member.plant._units)
+    plant = members[0].loop.plant
+    label = heading(f"Pre-dose {signal_names(plant).output or 'output'}", units_of(plant).output)
+    return BifurcationDiagram(name, *arrays, behaviours, label)
+
+
+def _in_batches(
+    members: list[Member], starts: int, transient: int, doses: int, progress: bool | None
+) -> list[LongRun]:
+    """The long run of each member. Those of one shape run together."""
+    groups: dict[Hashable, list[int]] = {}
+    for position, member in enumerate(members):
+        groups.setdefault(member.shape(), []).append(position)
+    runs: dict[int, LongRun] = {}
+    with progress_bar("Simulating", len(members) * (transient + doses), "dose", progress) as bar:
+        for group in groups.values():
+            size = max(_ENTRIES // (starts * max(members[group[0]].loop.plant.order, 3) ** 2), 1)
+            for batch in (group[i : i + size] for i in range(0, len(group), size)):
+                found = long_runs([members[i] for i in batch], starts, transient, doses, bar.update)
+                runs.update(zip(batch, found, strict=True))
+    return [runs[position] for position in range(len(members))]
 
 
 def _family(loop: Any, parameter: Any, values: Array) -> tuple[str, Callable[[float], Any]]:
@@ -191,7 +214,7 @@ def _family(loop: Any, parameter: Any, values: Array) -> tuple[str, Callable[[fl
     if callable(loop) and not isinstance(loop, ct.InputOutputSystem):
         return str(parameter), loop
     plant = require_loop(loop).plant
-    names = [uncertain.name for uncertain in plant._parameters]
+    names = [uncertain.name for uncertain in parameters_of(plant)]
     if parameter in names:
         for position, fault in invalid_plants(Patients(plant, {parameter: values}, str)).items():
             raise InputError(f"values[{position}] gives no valid plant: {fault}. Leave it out.")

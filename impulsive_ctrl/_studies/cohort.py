@@ -8,11 +8,13 @@ import numpy as np
 
 from impulsive_ctrl._design.corridor import CorridorDesign
 from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.access import rule_of, units_of
 from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
 from impulsive_ctrl._studies.course import for_doses
 from impulsive_ctrl._studies.flows import Corridor
 from impulsive_ctrl._studies.patients import read_patients
-from impulsive_ctrl._studies.results import PatientTable, patient_columns, patient_count, spread
+from impulsive_ctrl._studies.proofs import is_protocol
+from impulsive_ctrl._studies.results import PatientTable, patient_columns, spread, stacked
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,14 +24,20 @@ class PopulationResponse(PatientTable):
     _doses: int
 
     def _summary(self) -> list[str]:
-        lines = [f"{patient_count(len(self))}, {self._doses:,} doses each. Simulation, not proof."]
+        lines = [f"{self._counted()}, {self._doses:,} doses each. Simulation, not proof."]
         if not np.isnan(shares := self._columns["fraction_in_corridor"]).all():
             lines.append(f"Time in the corridor: {spread(shares, 100, '%')}.")
         return lines
 
     def _headings(self) -> dict[str, str]:
-        names = "id", "elapsed_time", "time_in_corridor", "total_dose", "last_trough", "last_peak"
-        return {name: name.replace("_", " ") for name in names}
+        time, dose, output = self._units.time, self._units.dose, self._units.output
+        units = {"id": "", "elapsed_time": time, "time_in_corridor": time, "total_dose": dose}
+        units |= {"last_trough": output, "last_peak": output}
+        units |= {"last_dose": dose, "last_interval": time, "held_doses": ""}
+        shown = [name for name in units if name in self._columns]
+        if np.isnan(self._columns["time_in_corridor"]).all():
+            shown.remove("time_in_corridor")
+        return {name: stacked(name.replace("_", " "), units[name]) for name in shown}
 
 
 def simulate_population(
@@ -53,11 +61,11 @@ def simulate_population(
     patients : path, DataFrame or dict
         A row for each patient and a column for each parameter; see `population_study`.
     doses : int, optional
-        The number of feedback doses. A patient's course ends when the next one is due.
+        The number of feedback doses, held ones included. A course ends when the next one is due.
     corridor : (float, float), optional
         Bounds on the output. By default they are the design's, if it has any.
     loading_dose : float, optional
-        A further dose at time 0. The reading just after it sets the first wait.
+        A further dose at time 0, as in `impulsive_response`.
     columns, nominal, encoding, decimal : optional
         How to read the table; see `population_study`.
 
@@ -67,7 +75,8 @@ def simulate_population(
         With ``table()``, ``to_pandas()``, ``to_csv(path)`` and ``notes``. The columns are ``id``,
         the parameters, ``elapsed_time``, ``time_in_corridor`` and ``fraction_in_corridor`` (NaN
         without a corridor), ``total_dose``, ``last_trough`` and ``last_peak`` (the true extremes
-        after the last dose) and ``outside_bounds``.
+        after the last dose) and ``outside_bounds``. Under `Bands` or a `Titration` there are also
+        ``last_dose``, ``last_interval`` and the number of ``held_doses``.
 
     Examples
     --------
@@ -79,7 +88,7 @@ def simulate_population(
     bounds, loading = corridor_of(loop, corridor), validate.loading_dose(loading_dose)
     count = validate.count(doses, "doses")
     roster = read_patients(loop.plant, patients, columns, nominal, encoding, decimal)
-    course = for_doses(roster.patients, loop.controller, bounds, loading, count)
+    course = for_doses(roster.patients, rule_of(loop), bounds, loading, count)
     inside = course.time_inside if bounds else np.full(len(roster.patients), np.nan)
     figures = {
         "elapsed_time": course.elapsed,
@@ -89,8 +98,11 @@ def simulate_population(
         "last_trough": course.trough,
         "last_peak": course.peak,
     }
+    if is_protocol(loop):
+        figures |= {"last_dose": course.dose, "last_interval": course.wait}
+        figures["held_doses"] = course.held_doses.astype(int)
     table = patient_columns(roster, figures)
-    return PopulationResponse(roster.notes, table, loop.plant._units, count)
+    return PopulationResponse(roster.notes, table, units_of(loop.plant), count)
 
 
 def corridor_of(loop: ImpulsiveLoop, corridor: Any) -> Corridor:

@@ -1,84 +1,150 @@
-"""A course of treatment for many patients at once: read, dose, wait, flow."""
+"""A course of treatment for many patients at once, and its totals."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from impulsive_ctrl._model.controller import PulseModulator
 from impulsive_ctrl._model.return_map import bad_law
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._studies.flows import Corridor, Flows, flows_for
 from impulsive_ctrl._studies.patients import Patients
 from verification.errors import InputError
-from verification.expressions.graph import compose
 from verification.expressions.rewrite import declared_limits
-
-Rule = Callable[[Array], tuple[Any, Any]]
-"""From each patient's output to their dose and wait."""
+from verification.stepping.clock import latest
+from verification.stepping.line import Phase
+from verification.stepping.rule import Choice, Rule
 
 MOST_DOSES = 100_000
 """A horizon that takes more doses than this for any patient is refused."""
 
 
 class Course(NamedTuple):
-    """For each patient, the totals of a course and the range of its last interval."""
+    """For each patient, the totals of a course, and the figures of its last interval."""
 
     elapsed: Array
     time_inside: Array
     total_dose: Array
+    held_doses: Array
+    dose: Array
+    wait: Array
     trough: Array
     peak: Array
 
 
 def for_doses(
-    patients: Patients, controller: PulseModulator, corridor: Corridor, loading: float, doses: int
+    patients: Patients, rule: Rule, corridor: Corridor, loading: float, doses: int
 ) -> Course:
     """Run until the wait after the last of so many feedback doses has passed."""
-    figures = np.empty((len(Course._fields), len(patients)))
-    for positions, flows in flows_for(patients, corridor):
-        rule = dosing_rule(patients.take(positions), controller)
-        elapsed, total = np.zeros(len(positions)), np.full(len(positions), loading)
-        if loading:
-            elapsed += rule(flows.output_after(loading))[1]
-            flows.advance(loading, elapsed)
-        for _ in range(doses):
-            dose, wait = rule(flows.output)
-            flows.advance(dose, wait)
+    figures, count = np.empty((len(Course._fields), len(patients))), doses + bool(loading)
+    for positions, flows in flows_for(patients.kinetics, corridor):
+        steps, may_hold = dosing(patients.take(positions), rule, flows, loading), rule.may_hold
+        elapsed, total, held = np.zeros((3, len(positions)))
+        for left, (dose, wait, phases) in zip(range(count, 0, -1), steps, strict=False):
             elapsed += wait
             total += dose
+            if may_hold:
+                held += dose == 0
+            if left > 1:
+                for phase in phases:
+                    flows.run(phase)
+        extremes = _run_and_watch(flows, phases)
         inside = np.minimum(flows.time_inside(), elapsed)
-        figures[:, positions] = elapsed, inside, total, *flows.last_range()
+        figures[:, positions] = np.broadcast_arrays(
+            elapsed, inside, total, held, dose, wait, *extremes
+        )
     return Course(*figures)
 
 
 def for_time(
-    patients: Patients, controller: PulseModulator, corridor: Corridor, loading: float, until: float
+    patients: Patients, rule: Rule, corridor: Corridor, loading: float, until: float
 ) -> tuple[Array, Array]:
     """Return the time in the corridor and the total dose up to a horizon, a dose on it included."""
-    inside, total = np.empty((2, len(patients)))
-    for positions, flows in flows_for(patients, corridor):
-        rule = dosing_rule(patients.take(positions), controller)
-        total[positions] = _run_until(flows, rule, loading, until)
-        inside[positions] = np.minimum(flows.time_inside(), until)
-    return inside, total
+    inside, totals = np.empty((2, len(patients)))
+    for positions, flows in flows_for(patients.kinetics, corridor):
+        steps = dosing(patients.take(positions), rule, flows, loading)
+        time, lost, total = np.zeros((3, len(positions)))
+        for dose, wait, phases in islice(steps, MOST_DOSES):
+            if not (due := time <= latest(until)).any():
+                break
+            total += dose * due
+            room = np.maximum(until - time, 0.0)
+            for bolus, rate, length in phases:
+                flows.run(Phase(bolus * due, rate, passed := np.minimum(length, room)))
+                room -= passed
+            # Compensated summation keeps many equal waits from drifting off their multiples.
+            later = time + (wait := wait + lost)
+            lost, time = wait - (later - time), later
+        else:
+            raise too_long(until)
+        inside[positions], totals[positions] = np.minimum(flows.time_inside(), until), total
+    return inside, totals
 
 
-def _run_until(flows: Flows, rule: Rule, loading: float, until: float) -> Array:
-    left, total = np.full(len(flows.output), until), np.zeros(len(flows.output))
-    dose, wait = (loading, rule(flows.output_after(loading))[1]) if loading else rule(flows.output)
-    for count in range(MOST_DOSES):
-        # A dose that only the rounding of the waits puts past the horizon is due at it.
-        due = left >= -(count + 4) * math.ulp(until)
-        if not due.any():
-            return total
-        given = dose * due
-        flows.advance(given, np.minimum(wait, np.maximum(left, 0.0)))
-        total += given
-        left -= wait
-        dose, wait = rule(flows.output)
-    raise too_long(until)
+def last_regimens(patients: Patients, rule: Rule, doses: int, last: int) -> tuple[Array, Array]:
+    """Return each patient's dose and wait if the `last` of so many doses all share them, or NaN."""
+    regimens = np.empty((2, len(patients)))
+    for positions, flows in flows_for(patients.kinetics, None):
+        seen = np.empty((last, 2, len(positions)))
+        steps = islice(dosing(patients.take(positions), rule, flows, 0.0), doses)
+        for count, (dose, wait, phases) in enumerate(steps):
+            seen[count % last, 0], seen[count % last, 1] = dose, wait
+            for phase in phases:
+                flows.run(phase)
+        constant = (np.ptp(seen, axis=0) < 1e-9 * seen[0]).all(axis=0)
+        regimens[:, positions] = np.where(constant, seen[0], np.nan)
+    return regimens[0], regimens[1]
+
+
+def dosing(
+    patients: Patients, rule: Rule, flows: Flows, loading: float
+) -> Iterator[tuple[Any, Any, list[Phase]]]:
+    """Yield each dose, its wait and its phases, which the caller runs before asking for more."""
+    rule, plant = rule.for_patients(patients.values), flows.plant
+    line, memory = plant.line(), rule.start
+    require_usable = checker(rule, lambda position: f" for {patients.where(position)}")
+    if loading and rule.titration:
+        wait = rule.titration.ladder[int(memory[1])]
+        yield loading, wait, line.phases(loading, wait)
+    elif loading:
+        choice = rule.choose(plant.output(plant.completed(0 * plant.b, loading)), memory)
+        require_usable(choice)
+        yield loading, choice.interval, line.phases(loading, choice.interval)
+    while True:
+        choice = rule.choose(flows.output, memory)
+        require_usable(choice)
+        _, dose, wait, memory = choice
+        yield dose, wait, line.phases(dose, wait)
+
+
+def checker(rule: Rule, where: Callable[[int], str]) -> Callable[[Choice], None]:
+    """Return a function that refuses a bad dose or wait. `where` takes its flat position."""
+    floors = 0.0 if rule.may_hold else math.ulp(0), math.ulp(0)
+    # A law that is clipped from above can only fail by being too small, or NaN.
+    capped = [declared_limits(law)[1] is not None for law in rule.curves[1:]]
+    laws = list(zip(("dose", "interval"), floors, capped, strict=True))
+
+    def check(choice: Choice) -> None:
+        for (role, floor, bounded), values in zip(laws, choice[1:3], strict=True):
+            if not (values.min() >= floor and (bounded or values.max() < math.inf)):
+                values, readings = (v.ravel() for v in np.broadcast_arrays(values, choice.reading))
+                first = int(np.argmin((values >= floor) & (values < math.inf)))
+                raise bad_law(role, values[first], readings[first], where(first))
+
+    return check
+
+
+def _run_and_watch(flows: Flows, phases: list[Phase]) -> tuple[Array, Array]:
+    """Run the phases of one interval, and return its lowest and highest output."""
+    ranges, passed = [], 0.0
+    for phase in phases:
+        # The output before a dose that acts at once belongs to the interval before.
+        passed = passed + phase.length
+        ranges.append(np.where(passed > 0, flows.range_in(phase), np.nan))
+        flows.run(phase)
+    return np.fmin.reduce(ranges)[0], np.fmax.reduce(ranges)[1]
 
 
 def too_long(horizon: float) -> InputError:
@@ -87,32 +153,3 @@ def too_long(horizon: float) -> InputError:
         f"A horizon of {horizon:g} takes more than {MOST_DOSES:,} doses for a patient. Shorten "
         "it, and check that it is in the plant's time unit."
     )
-
-
-def dosing_rule(patients: Patients, controller: PulseModulator) -> Rule:
-    """Return each patient's measurement and the common laws, which refuse a bad dose or wait."""
-    measurement, laws = patients.plant.measurement, (controller.dose, controller.interval)
-    curve, graphs = measurement._graph, [law._graph for law in laws]
-    evaluate: Callable[[Array], tuple[Any, ...]]
-    if curve and all(graphs):
-        evaluate = patients.function([curve, *[compose(law, curve) for law in graphs if law]])
-    else:
-        read = patients.function([curve]) if curve else lambda z: (measurement._sample(z),)
-
-        def evaluate(outputs: Array) -> tuple[Any, ...]:
-            readings = np.broadcast_to(read(outputs)[0], outputs.shape)
-            return readings, *[law._sample(readings) for law in laws]
-
-    # A law that is clipped from above can only fail by being too small, or NaN.
-    capped = [law is not None and declared_limits(law)[1] is not None for law in graphs]
-
-    def rule(outputs: Array) -> tuple[Any, Any]:
-        readings, *results = evaluate(outputs)
-        for role, values, bounded in zip(("dose", "interval"), results, capped, strict=True):
-            if not (values.min() > 0 and (bounded or values.max() < math.inf)):
-                values, readings, _ = np.broadcast_arrays(values, readings, outputs)
-                first = int(np.argmin((values > 0) & (values < math.inf)))
-                raise bad_law(role, values[first], readings[first], f" for {patients.where(first)}")
-        return results[0], results[1]
-
-    return rule

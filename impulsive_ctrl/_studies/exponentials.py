@@ -21,20 +21,15 @@ def monotone_cuts(weights: Array, rates: Array, lengths: Array) -> list[Array]:
     return _sign_cuts(weights * rates, rates, lengths)
 
 
-def time_between(
-    weights: Array, rates: Array, lengths: Array, corridor: tuple[float, float]
-) -> Array:
-    """Return how long each sum lies within the corridor, from time 0 to its length."""
+def time_between(weights: Array, rates: Array, lengths: Array, low: Array, high: Array) -> Array:
+    """Return how long each sum lies between its own two levels, from time 0 to its length."""
     cuts = monotone_cuts(weights, rates, lengths)
     values = [value(weights, rates, cut) for cut in cuts]
     total = np.zeros(len(lengths))
     for begin, end, first, last in zip(cuts, cuts[1:], values, values[1:], strict=False):
-        low, high = (
-            _crossing(weights, rates, level, begin, end, first - level, last - level)
-            for level in corridor
-        )
-        inside = (np.minimum(first, last) >= corridor[0]) & (np.maximum(first, last) <= corridor[1])
-        total += np.where(inside, end - begin, np.abs(high - low))
+        one, other = (_crossing(weights, rates, at, begin, end, first, last) for at in (low, high))
+        inside = (np.minimum(first, last) >= low) & (np.maximum(first, last) <= high)
+        total += np.where(inside, end - begin, np.abs(other - one))
     return total
 
 
@@ -51,26 +46,27 @@ def _sign_cuts(weights: Array, rates: Array, lengths: Array) -> list[Array]:
     cuts = _sign_cuts(weights[1:] * (rates[1:] - rates[0]), rates[1:], lengths)
     values = [value(weights, rates, cut) for cut in cuts]
     pieces = zip(cuts, cuts[1:], values, values[1:], strict=False)
-    return [cuts[0], *[_crossing(weights, rates, 0.0, *piece) for piece in pieces], lengths]
+    zeros = cuts[0]
+    return [zeros, *[_crossing(weights, rates, zeros, *piece) for piece in pieces], lengths]
 
 
 def _crossing(
-    weights: Array, rates: Array, level: float, lo: Array, hi: Array, first: Array, last: Array
+    weights: Array, rates: Array, level: Array, lo: Array, hi: Array, first: Array, last: Array
 ) -> Array:
     """Where each sum meets the level in its bracket or, if it does not, the nearer end.
 
-    `first` and `last` are the sum less the level, at the two ends.
+    `first` and `last` are the sum at the two ends.
     """
-    times = np.where((last >= first) == (first >= 0), lo, hi)
-    todo = np.flatnonzero(np.sign(first) * np.sign(last) < 0)
-    lo, hi, rising = lo[todo], hi[todo], last[todo] > 0
+    times = np.where((last >= first) == (first >= level), lo, hi)
+    todo = np.flatnonzero(np.sign(first - level) * np.sign(last - level) < 0)
+    lo, hi, rising = lo[todo], hi[todo], (last > level)[todo]
     times[todo], previous = (lo + hi) / 2, hi - lo
     for _ in range(200):
         if not len(todo):
             break
         time, speeds = times[todo], rates[:, todo]
         terms = weights[:, todo] * np.exp(speeds * time)
-        miss = terms.sum(axis=0) - level
+        miss = terms.sum(axis=0) - level[todo]
         beyond = (miss > 0) == rising
         lo, hi = np.where(beyond, lo, time), np.where(beyond, time, hi)
         with np.errstate(all="ignore"):

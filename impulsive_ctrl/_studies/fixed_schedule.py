@@ -7,19 +7,24 @@ ones on the exact mean time of the whole table. It is a search, with no proof th
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 from scipy.optimize import minimize
 
 from impulsive_ctrl._design.roots import MAGNITUDES
-from impulsive_ctrl._model.controller import PulseModulator
+from impulsive_ctrl._model.access import graph_of, sample_laws, titration_limits
 from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.titration import Titration
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._studies.course import for_time
 from impulsive_ctrl._studies.patients import Patients
+from verification.expressions.floats import step_table
+from verification.expressions.graph import X, const
 from verification.expressions.rewrite import declared_limits
+from verification.stepping.kinetics import Kinetics
+from verification.stepping.rule import Rule
 
 Bounds = tuple[float, float]
 
@@ -37,11 +42,21 @@ class FixedSchedule(NamedTuple):
     interval: float
 
 
+def fixed_rule(schedule: FixedSchedule) -> Rule:
+    """Return the schedule as a rule that takes no notice of its readings."""
+    return Rule(X, const(schedule.dose), const(schedule.interval))
+
+
 def law_limits(loop: ImpulsiveLoop) -> tuple[Bounds, Bounds]:
     """Return the limits of the dose and the interval: as declared, or else as sampled."""
-    laws, limits = (loop.controller.dose, loop.controller.interval), []
-    for law, values in zip(laws, loop._sample_laws(MAGNITUDES)[1:], strict=True):
-        lo, hi = (None, None) if law._graph is None else declared_limits(law._graph)
+    if isinstance(laws := loop.controller, Titration):
+        (least, most), ladder = titration_limits(laws)
+        return (least or min(laws.dose_step, most) or most / 100, most), (ladder[0], ladder[-1])
+    limits, sampled = [], sample_laws(loop, MAGNITUDES)[1:]
+    for graph, values in zip(map(graph_of, (laws.dose, laws.interval)), sampled, strict=True):
+        lo, hi = (None, None) if graph is None else declared_limits(graph)
+        if graph and (table := step_table(graph)):
+            values = np.array(table[1])
         usable = values[(values > 0) & np.isfinite(values)]
         limits.append((lo if lo and lo > 0 else float(usable.min()), hi or float(usable.max())))
     return limits[0], limits[1]
@@ -75,8 +90,9 @@ def best_fixed_schedule(
         return FixedSchedule(*values.clip(lows, highs).tolist())
 
     def loss(logarithms: Array) -> float:
-        controller = PulseModulator(*schedule_at(logarithms))
-        inside, _ = for_time(patients, controller, corridor, loading, horizon)
+        inside, _ = for_time(
+            patients, fixed_rule(schedule_at(logarithms)), corridor, loading, horizon
+        )
         return -round(float(inside.mean()) / horizon, 12)
 
     # Of equally good schedules, the one with the fewest doses comes first.
@@ -98,37 +114,44 @@ def _dose_scores(
     horizon: float,
 ) -> Array:
     """The sampled share of time in the corridor, for each of the sorted doses."""
-    a, b, c = patients.matrices
-    exponential = np.exp if patients.plant.order == 1 else expm
-    half, decay = exponential(a * interval / (2 * _PHASES)), exponential(a * interval)
-    views = [c[:, None] @ half]
-    for _ in range(_PHASES - 1):
-        views.append(views[-1] @ half @ half)
-    view = np.concatenate(views, axis=1)
-
-    # The last axis holds the response to the loading dose and to doses of 1.
-    count = math.ceil(horizon / interval)
-    repeated = b[..., None] * [0.0, 1.0]
-    state = b[..., None] * [loading, 0.0] if loading else repeated
-    tolerance = 1e-5 * np.abs(b).max(axis=1, keepdims=True) * [doses[0], 1.0]
     changes, phases = np.zeros(len(doses) + 1), np.arange(_PHASES) / _PHASES
-    for index in range(count):
-        following = decay @ state + repeated
-        # Once the states repeat, this interval stands for all that remain.
-        settled = np.abs(following - state).max(axis=1) <= tolerance
+    responses = _responses(patients.kinetics, interval)
+    unit = np.zeros((len(patients), _PHASES))
+    for index, response in zip(range(math.ceil(horizon / interval)), responses, strict=False):
+        if not loading:
+            unit = unit + response
+        # Once a dose adds nothing more, this interval stands for all that remain.
+        added = np.abs(response).max(axis=1) * max(loading / doses[0], 1)
         remaining = horizon / interval - index
-        if last := bool(settled.all()):
+        if last := bool((added < 1e-5 * np.abs(unit).max(axis=1)).all()):
             weights = remaining // 1 + np.clip((remaining % 1 - phases) * _PHASES, 0, 1)
         else:
             weights = np.clip((remaining - phases) * _PHASES, 0, 1)
-        base, unit = np.moveaxis(view @ state, -1, 0)
         with np.errstate(all="ignore"):
-            ends = [(level - base) / unit for level in corridor]
+            ends = [(level - loading * response) / unit for level in corridor]
         first = np.searchsorted(doses, np.fmin(*ends).ravel(), "left")
         after = np.searchsorted(doses, np.fmax(*ends).ravel(), "right")
         each = np.tile(weights, len(patients))
         changes += np.bincount(first, each, len(changes)) - np.bincount(after, each, len(changes))
         if last:
             break
-        state = following
+        if loading:
+            unit = unit + response
     return np.cumsum(changes)[:-1] * interval / (_PHASES * len(patients) * horizon)
+
+
+def _responses(plant: Kinetics, interval: float) -> Iterator[Array]:
+    """The output after one unit dose, by patient and phase, in each interval that follows it."""
+    rest, times = np.zeros(plant.order), (np.arange(_PHASES)[:, None] + 0.5) * interval / _PHASES
+    unfinished = math.ceil(plant.duration.max() / interval)
+    for index in range(unfinished):
+        yield plant.output(plant.advance(rest, 1.0, index * interval + times)).T
+    half, decay = plant.decay(times[0]), plant.decay(interval)
+    views = [plant.c[:, None] @ half]
+    for _ in range(_PHASES - 1):
+        views.append(views[-1] @ half @ half)
+    view = np.concatenate(views, axis=1)
+    state = plant.advance(rest, 1.0, unfinished * interval)[..., None]
+    while True:
+        yield (view @ state)[..., 0]
+        state = decay @ state

@@ -1,7 +1,7 @@
 """The states of many patients between doses, with the exact time that they spend in a corridor.
 
-First order has closed forms. Distinct real poles, as compartment models have, flow as arrays of
-modes. Any other patient takes the general flow of a single plant.
+First order has closed forms, and distinct real poles flow as arrays of modes. Both are fast paths
+for `Kinetics.move`, which any other patient takes, and the tests hold them to it.
 """
 
 import math
@@ -13,186 +13,203 @@ import numpy as np
 
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._studies import exponentials
-from impulsive_ctrl._studies.patients import Patients
-from verification.stepping.extremes import Pieces, monotone_pieces
-from verification.stepping.flow import Flow
+from impulsive_ctrl._studies.modes import modes_of, some_of
+from verification.stepping.kinetics import Kinetics
+from verification.stepping.line import Phase
+from verification.stepping.path import Path
 
 Corridor = tuple[float, float] | None
 
 _BLOCK = 12_000
 """Patients who advance together: few enough that their arrays stay in the processor's cache."""
-_CANCELLATION = 1e4
-"""Modes that cancel by more than this factor would lose too many digits."""
 
 
 class Flows(ABC):
     """Patients who start at rest."""
 
-    output: Array
+    def __init__(self, plant: Kinetics, corridor: Corridor) -> None:
+        self.plant, self._corridor = plant, corridor
+        self.output, self._inside = np.zeros((2, len(plant.a)))
 
     @abstractmethod
-    def advance(self, doses: Any, waits: Any) -> None:
-        """Give each patient a dose, and let their own time pass."""
+    def run(self, phase: Phase) -> None:
+        """Give each patient their bolus, and let their own time pass at their own inflow."""
+
+    @abstractmethod
+    def range_in(self, phase: Phase) -> Array:
+        """Return the lowest and the highest output of a phase that is about to be run."""
 
     @abstractmethod
     def time_inside(self) -> Array:
         """Return the time spent in the corridor so far."""
 
-    @abstractmethod
-    def last_range(self) -> tuple[Array, Array]:
-        """Return the lowest and the highest output of the last `advance`."""
 
-    @abstractmethod
-    def output_after(self, dose: float) -> Array:
-        """Return the output that a dose now would give at once."""
-
-
-def flows_for(patients: Patients, corridor: Corridor) -> Iterator[tuple[Any, Flows]]:
-    """Split the patients into groups, and give the positions and the flows of each."""
-    count = math.ceil(len(patients) / _BLOCK)
-    for block in np.array_split(np.arange(len(patients)), count):
-        a, b, c = (matrix[block[0] : block[-1] + 1] for matrix in patients.matrices)
-        if patients.plant.order == 1:
-            yield block, _FirstOrder(a[:, 0, 0].copy(), b[:, 0] * c[:, 0], corridor)
+def flows_for(plant: Kinetics, corridor: Corridor) -> Iterator[tuple[Any, Flows]]:
+    """Split many patients into groups, and give the positions and the flows of each."""
+    for block in np.array_split(np.arange(len(plant.a)), math.ceil(len(plant.a) / _BLOCK)):
+        part = some_of(plant, slice(block[0], block[-1] + 1))
+        if plant.order == 1:
+            yield block, _FirstOrder(part, corridor)
             continue
-        modal, poles, residues = _modes(a, b, c)
+        modal, poles, b, c, _ = modes_of(part)
         if modal.any():
-            yield block[modal], _Modal(poles[modal].T, residues[modal].T, corridor)
+            yield block[modal], _Modal(some_of(part, modal), corridor, poles[modal], (b * c)[modal])
         general = np.flatnonzero(~modal)
         for start in range(0, len(general), 256):
-            part = general[start : start + 256]
-            yield block[part], _General(a[part], b[part], c[part], corridor)
-
-
-def _modes(a: Array, b: Array, c: Array) -> tuple[Any, Array, Array]:
-    """Which impulse responses are safely a sum of real exponentials, their rates and weights."""
-    poles, vectors = np.linalg.eig(a)
-    usable = np.isreal(poles).all(axis=1) & (np.abs(np.linalg.det(vectors)) > 1e-100)
-    vectors = np.where(usable[:, None, None], vectors.real, np.eye(a.shape[1]))
-    residues = (c[:, None] @ vectors)[:, 0] * np.linalg.solve(vectors, b[..., None])[..., 0]
-    rates = poles.real
-    responses = np.exp(-rates[:, None, :] / rates[:, :, None]) @ residues[..., None]
-    usable &= np.abs(residues).sum(axis=1) <= _CANCELLATION * np.abs(responses).max(axis=(1, 2))
-    return usable, rates, residues
+            some = general[start : start + 256]
+            yield block[some], _General(some_of(part, some), corridor)
 
 
 class _FirstOrder(Flows):
-    """The logarithm of the output falls at a constant rate, so its fall measures time.
+    """With no inflow the logarithm of the output falls at a constant rate, and so measures time.
 
     A logarithm costs as much as the rest of a step. So the factors by which the output falls
     within the corridor are multiplied, for as many steps as their product cannot overflow.
     """
 
-    def __init__(self, pole: Array, gain: Array, corridor: Corridor) -> None:
-        self._pole, self._gain, self._corridor = pole, gain, corridor
-        self.output, self._peak, self._fall = np.zeros((3, len(pole)))
-        self._factor, self._steps = np.ones(len(pole)), 0
-        self._logs = [math.log(z) if z > 0 else -1e300 for z in corridor or (0, 0)]
-        self._room = 700 // max(self._logs[1] - self._logs[0], 1) if min(corridor or [0]) > 0 else 0
+    def __init__(self, plant: Kinetics, corridor: Corridor) -> None:
+        super().__init__(plant, corridor)
+        self._pole, self._gain = plant.a[:, 0, 0].copy(), plant.b[:, 0] * plant.c[:, 0]
+        self._scratch = np.empty(len(self._pole))
+        self._factor, self._steps, self._room = np.ones(len(self._pole)), 0, 0.0
+        if corridor and corridor[0] > 0:
+            self._room = 700 // max(math.log(corridor[1]) - math.log(corridor[0]), 1)
 
-    def advance(self, doses: Any, waits: Any) -> None:
-        peak = np.multiply(self._gain, doses, out=self._peak)
-        peak += self.output
-        change = self._pole * waits
-        np.exp(change, out=self.output)
-        self.output *= peak
+    def _ends(self, phase: Phase) -> tuple[Array, Array, Any]:
+        """The first and the last output, and the level that it tends to."""
+        first = np.multiply(self._gain, phase.bolus, out=self._scratch)
+        first += self.output
+        change = self._pole * phase.length
+        if not _flowing(phase):
+            return first, np.multiply(np.exp(change, out=change), first, out=change), None
+        steady = self._gain * phase.rate / -self._pole
+        return first, first * np.exp(change) - steady * np.expm1(change), steady
+
+    def run(self, phase: Phase) -> None:
+        first, self.output, steady = self._ends(phase)
         if self._corridor is None:
             return
-        if not self._room:
-            top = np.log(peak)
-            self._fall += top.clip(*self._logs) - (top + change).clip(*self._logs)
+        if steady is None and self._room:
+            first.clip(*self._corridor, out=first)
+            self._factor *= np.divide(first, self.output.clip(*self._corridor), out=first)
+            self._steps += 1
+            if self._steps >= self._room:
+                self.time_inside()
             return
-        self._factor *= peak.clip(*self._corridor) / self.output.clip(*self._corridor)
-        self._steps += 1
-        if self._steps >= self._room:
-            self.time_inside()
+        ends = first.clip(*self._corridor), self.output.clip(*self._corridor)
+        level = 0.0 if steady is None else steady
+        with np.errstate(all="ignore"):
+            enters, leaves = (np.log((end - level) / (first - level)) / self._pole for end in ends)
+            starts_in, ends_in = ends[0] == first, ends[1] == self.output
+            spent = np.where(ends_in, phase.length, leaves) - np.where(starts_in, 0, enters)
+        met = starts_in | ends_in | (ends[0] != ends[1])
+        self._inside += np.where(met, np.fmin(np.fmax(spent, 0), phase.length), 0)
+
+    def range_in(self, phase: Phase) -> Array:
+        first, last, _ = self._ends(phase)
+        return np.array([np.minimum(first, last), np.maximum(first, last)])
 
     def time_inside(self) -> Array:
-        self._fall += np.log(self._factor)
+        self._inside -= np.log(self._factor) / self._pole
         self._factor[:], self._steps = 1.0, 0
-        return np.asarray(self._fall / -self._pole)
+        return self._inside
 
-    def last_range(self) -> tuple[Array, Array]:
-        return self.output, self._peak
 
-    def output_after(self, dose: float) -> Array:
-        return self.output + self._gain * dose
+def _flowing(phase: Phase) -> bool:
+    return bool(phase.rate if isinstance(phase.rate, float) else phase.rate.any())
 
 
 class _HigherOrder(Flows):
-    """Keeps the flows since the last count, to find their crossings in one pass."""
+    """Keeps the phases since the last count, to find their crossings in one pass."""
 
-    def __init__(self, b: Array, c: Array, corridor: Corridor) -> None:
-        self._b, self._c, self._corridor = b, c, corridor
-        self._state = np.zeros(b.shape)
-        self.output, self._inside = np.zeros((2, b.shape[1]))
-        self._pending: list[tuple[Array, Array]] = []
+    def __init__(self, plant: Kinetics, corridor: Corridor) -> None:
+        super().__init__(plant, corridor)
+        self._pending: list[tuple[Array, Array, Array]] = []
 
-    def advance(self, doses: Any, waits: Any) -> None:
-        self._last = self._state + self._b * doses, np.broadcast_to(waits, len(self.output)).copy()
-        self._state = self._flow(*self._last)
-        self.output = (self._c * self._state).sum(axis=0)
+    def _keep(self, starts: Array, phase: Phase) -> None:
         if self._corridor:
-            self._pending.append(self._last)
+            zeros = np.zeros(len(self.output))
+            self._pending.append((starts, phase.rate + zeros, phase.length + zeros))
             if len(self._pending) * len(self.output) >= 50_000:
                 self.time_inside()
 
     def time_inside(self) -> Array:
         if self._corridor and self._pending:
-            starts, lengths = (np.stack(part, -2) for part in zip(*self._pending, strict=True))
-            self._inside += self._time_between(starts, lengths, self._corridor)
+            starts, rates, lengths = map(np.array, zip(*self._pending, strict=True))
+            self._inside += self._time_between(starts, rates, lengths, self._corridor)
             self._pending.clear()
         return self._inside
 
-    def output_after(self, dose: float) -> Array:
-        return np.asarray(self.output + (self._c * self._b).sum(axis=0) * dose)
-
     @abstractmethod
-    def _flow(self, starts: Array, lengths: Array) -> Array: ...
-
-    @abstractmethod
-    def _time_between(self, starts: Array, lengths: Array, corridor: tuple[float, float]) -> Array:
-        """`starts` is indexed by state, dose and patient, and `lengths` by the last two."""
+    def _time_between(
+        self, starts: Array, rates: Array, lengths: Array, corridor: tuple[float, float]
+    ) -> Array:
+        """The first axis of each array runs over the phases."""
 
 
 class _Modal(_HigherOrder):
-    def __init__(self, poles: Array, residues: Array, corridor: Corridor) -> None:
-        super().__init__(residues.copy(), np.ones((1, 1)), corridor)
-        self._poles = poles.copy()
+    """The state is each mode's share of the output, by mode and then by patient."""
 
-    def _flow(self, starts: Array, lengths: Array) -> Array:
-        return np.asarray(starts * np.exp(self._poles * lengths))
+    def __init__(self, plant: Kinetics, corridor: Corridor, poles: Array, residues: Array) -> None:
+        super().__init__(plant, corridor)
+        self._poles, self._residues = poles.T.copy(), residues.T.copy()
+        self._state, self._steady = np.zeros(self._poles.shape), self._residues / -self._poles
 
-    def _time_between(self, starts: Array, lengths: Array, corridor: tuple[float, float]) -> Array:
-        weights, rates = starts.reshape(len(starts), -1), np.tile(self._poles, len(lengths))
-        times = exponentials.time_between(weights, rates, lengths.ravel(), corridor)
+    def _after(self, starts: Array, phase: Phase, times: Any) -> Array:
+        change = self._poles * times
+        free: Array = starts * np.exp(change)
+        return free - self._steady * phase.rate * np.expm1(change) if _flowing(phase) else free
+
+    def run(self, phase: Phase) -> None:
+        starts = self._state + self._residues * phase.bolus
+        self._state = self._after(starts, phase, phase.length)
+        self.output = self._state.sum(axis=0)
+        self._keep(starts, phase)
+
+    def range_in(self, phase: Phase) -> Array:
+        starts = self._state + self._residues * phase.bolus
+        weights, lengths = starts - self._steady * phase.rate, phase.length + 0 * self.output
+        cuts = exponentials.monotone_cuts(weights, self._poles, lengths)
+        values = [self._after(starts, phase, cut).sum(axis=0) for cut in cuts]
+        return np.array([np.min(values, axis=0), np.max(values, axis=0)])
+
+    def _time_between(
+        self, starts: Array, rates: Array, lengths: Array, corridor: tuple[float, float]
+    ) -> Array:
+        steady = self._steady[:, None] * rates
+        weights = (starts.swapaxes(0, 1) - steady).reshape(len(steady), -1)
+        low, high = (level - steady.sum(axis=0).ravel() for level in corridor)
+        poles = np.tile(self._poles, len(lengths))
+        times = exponentials.time_between(weights, poles, lengths.ravel(), low, high)
         return np.asarray(times.reshape(lengths.shape).sum(axis=0))
-
-    def last_range(self) -> tuple[Array, Array]:
-        starts, lengths = self._last
-        cuts = exponentials.monotone_cuts(starts, self._poles, lengths)
-        values = [exponentials.value(starts, self._poles, cut) for cut in cuts]
-        return np.min(values, axis=0), np.max(values, axis=0)
 
 
 class _General(_HigherOrder):
-    def __init__(self, a: Array, b: Array, c: Array, corridor: Corridor) -> None:
-        super().__init__(b.T, c.T, corridor)
-        self._flows = [Flow(matrix) for matrix in a]
+    def __init__(self, plant: Kinetics, corridor: Corridor) -> None:
+        super().__init__(plant, corridor)
+        self._state, self._each = (
+            np.zeros(plant.b.shape),
+            [*map(plant.patient, range(len(plant.a)))],
+        )
 
-    def _flow(self, starts: Array, lengths: Array) -> Array:
-        each = zip(self._flows, starts.T, lengths.tolist(), strict=True)
-        return np.array([flow.advance(start, length) for flow, start, length in each]).T
+    def _starts(self, phase: Phase) -> Array:
+        return np.asarray(self._state + np.asarray(phase.bolus)[..., None] * self.plant.b)
 
-    def _pieces(self, starts: Array, lengths: Array) -> Iterator[Pieces]:
-        for i, flow in enumerate(self._flows):
-            yield monotone_pieces(flow, self._c[:, i], starts[..., i].T, lengths[:, i])
+    def _paths(self, starts: Array, rates: Array, lengths: Array) -> list[Path]:
+        return [Path(p, starts[:, i], rates[:, i], lengths[:, i]) for i, p in enumerate(self._each)]
 
-    def _time_between(self, starts: Array, lengths: Array, corridor: tuple[float, float]) -> Array:
-        return np.array([each.time_between(*corridor) for each in self._pieces(starts, lengths)])
+    def run(self, phase: Phase) -> None:
+        self._keep(self._starts(phase), phase)
+        self._state = self.plant.move(self._state, [phase])
+        self.output = self.plant.output(self._state)
 
-    def last_range(self) -> tuple[Array, Array]:
-        starts, lengths = self._last
-        ranges = [each.ranges() for each in self._pieces(starts[:, None], lengths[None])]
-        troughs, peaks = np.array(ranges)[..., 0].T
-        return troughs, peaks
+    def range_in(self, phase: Phase) -> Array:
+        zeros = np.zeros((1, len(self.output)))
+        paths = self._paths(self._starts(phase)[None], phase.rate + zeros, phase.length + zeros)
+        return np.array([path.pieces().ranges() for path in paths])[..., 0].T
+
+    def _time_between(
+        self, starts: Array, rates: Array, lengths: Array, corridor: tuple[float, float]
+    ) -> Array:
+        paths = self._paths(starts, rates, lengths)
+        return np.array([path.pieces().time_between(*corridor) for path in paths])

@@ -6,14 +6,19 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
+import control as ct
 import numpy as np
 
 from impulsive_ctrl._design.corridor import Coefficients, CorridorDesign, design_corridor
 from impulsive_ctrl._model import validate
+from impulsive_ctrl._model.access import units_of
 from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._plots.population import Aims, plot_population
+from impulsive_ctrl._plots.style import panels
 from impulsive_ctrl._studies import proofs
+from impulsive_ctrl._studies.claims import Claims
 from impulsive_ctrl._studies.patients import read_patients
-from impulsive_ctrl._studies.results import PatientTable, patient_columns, patient_count
+from impulsive_ctrl._studies.results import PatientTable, patient_columns, stacked
 from verification.errors import InputError
 from verification.results import Verdict, overall
 
@@ -24,7 +29,8 @@ class PopulationDesigns(PatientTable):
 
     designs: tuple[CorridorDesign | None, ...]
     """Each patient's design, or None where the corridor is unreachable."""
-    _claims: str
+    _claims: Claims
+    _claimed: str
 
     @property
     def verdict(self) -> Verdict:
@@ -36,14 +42,19 @@ class PopulationDesigns(PatientTable):
 
     def _summary(self) -> list[str]:
         return [
-            f"A design for each of {patient_count(len(self))}: {self._tally()}.",
-            f"Claimed for each: {self._claims}.",
+            f"A design for each of {self._counted()}: {self._tally()}.",
+            f"Claimed for each: {self._claimed}.",
             "At the reading y, the wait is k1 + k2 y and the dose k3 + k4 y, within the limits.",
         ]
 
     def _headings(self) -> dict[str, str]:
-        names = "id", "verdict", "cycle_dose", "cycle_period", *Coefficients._fields
-        return {name: name.removeprefix("cycle_") for name in names}
+        return {
+            "id": "id",
+            "verdict": "verdict",
+            "cycle_dose": stacked("dose", self._units.dose),
+            "cycle_period": stacked("period", self._units.time),
+            **{name: name for name in Coefficients._fields},
+        }
 
 
 def design_population(
@@ -54,8 +65,13 @@ def design_population(
     corridor_of: Literal["output", "measurement"] = "output",
     interval_slope: float | None = None,
     dose_slope: float | None = None,
-    within: tuple[float, float] | None = None,
+    within: tuple[float | None, float | None] | None = None,
+    pre_dose_within: tuple[float | None, float | None] | None = None,
+    peak_within: tuple[float | None, float | None] | None = None,
+    mean_within: tuple[float | None, float | None] | None = None,
     dose_cap: tuple[float, float] | None = None,
+    settles: bool = False,
+    relative_error: float = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
     columns: Mapping[str, str] | None = None,
@@ -78,7 +94,9 @@ def design_population(
         The signal that is to span the same corridor in every patient.
     interval_slope, dose_slope : float, optional
         As in `design_corridor`: a slope left out is the fastest for each patient.
-    within, dose_cap, n_jobs, progress, columns, nominal, encoding, decimal : optional
+    within, pre_dose_within, peak_within, mean_within, dose_cap, settles, relative_error : optional
+        As in `population_study`.
+    n_jobs, progress, columns, nominal, encoding, decimal : optional
         As in `population_study`.
 
     Returns
@@ -101,7 +119,7 @@ def design_population(
     if not isinstance(design, CorridorDesign):
         raise InputError(
             f"A corridor and limits are needed, and {type(design).__name__} has none. Pass the "
-            "result of design_corridor(...)."
+            "result of design_corridor(...), or try this loop on everyone with population_study."
         )
     plant = proofs.require_traceable(design).plant
     signal = validate.choice(corridor_of, "corridor_of", ("output", "measurement"))
@@ -118,7 +136,8 @@ def design_population(
         "interval_limits": design.interval_limits,
         **{name: validate.number(k, name) for name, k in slopes.items() if k is not None},
     }
-    claims = proofs.checked_claims(within, dose_cap)
+    ranges = within, pre_dose_within, peak_within, mean_within
+    claims = Claims.of(ranges, dose_cap, settles, relative_error)
     roster = read_patients(plant, patients, columns, nominal, encoding, decimal)
 
     task = partial(_design_one, plant, request, claims)
@@ -128,14 +147,21 @@ def design_population(
         zip(Coefficients._fields, laws.T, strict=True)
     )
     figures["reason"] = figures.pop("reason")
-    table, words = patient_columns(roster, figures), proofs.claim_words(claims, plant._units)
-    return PopulationDesigns(roster.notes, table, plant._units, designs, words)
+    table, units = patient_columns(roster, figures), units_of(plant)
+    words = claims.words(all(finding.converges for finding in findings), units)
+    return PopulationDesigns(roster.notes, table, units, designs, claims, words)
+
+
+def plot_designs(result: PopulationDesigns, corridor: tuple[float, float]) -> ct.ControlPlot:
+    """Plot the cycle of each patient's own design, against the corridor and the claims."""
+    aims, ax = Aims(corridor, result._claims.ranges), panels(None, (1,))
+    return plot_population(result._columns, aims, result._units, result._noun, None, ax, None)
 
 
 def _design_one(
     plant: ImpulsivePlant,
     request: Mapping[str, Any],
-    claims: Mapping[str, Any],
+    claims: Claims,
     values: Mapping[str, float],
 ) -> tuple[CorridorDesign | None, proofs.Finding]:
     try:

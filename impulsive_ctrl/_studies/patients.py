@@ -1,4 +1,4 @@
-"""A checked table of patients, with the matrices of each as arrays."""
+"""A checked table of patients, and the plant of each in floats."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from impulsive_ctrl._model.access import graph_of, parameters_of, realisation_of, units_of
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._tables.headings import LABEL, nearest
@@ -17,8 +18,9 @@ from impulsive_ctrl._tables.sheet import listed
 from impulsive_ctrl._tables.units import disagreements
 from verification.errors import InputError
 from verification.expressions.floats import array_function, nominal_values
-from verification.expressions.graph import Node, X, parameters, walk
+from verification.expressions.graph import X, parameters, walk
 from verification.expressions.program import Program, parameter_argument
+from verification.stepping.kinetics import Kinetics
 
 
 @dataclass(frozen=True)
@@ -42,22 +44,10 @@ class Patients:
         """Return the values of one patient."""
         return {name: float(column[position]) for name, column in self.values.items()}
 
-    def function(self, graphs: Sequence[Node]) -> Callable[[Any], tuple[Any, ...]]:
-        """Return the graphs as a function of one argument for each patient."""
-        names = ["x", *map(parameter_argument, self.values)]
-        function = array_function(Program(graphs), names)
-        return lambda x: function(x, *self.values.values())
-
-    def evaluate(self, graphs: Sequence[Node]) -> Array:
-        """Return a row for each patient, of graphs that depend only on the parameters."""
-        return np.array([np.broadcast_to(v, len(self)) for v in self.function(graphs)(0.0)]).T
-
     @cached_property
-    def matrices(self) -> tuple[Array, Array, Array]:
-        """``A``, ``B`` and ``C``, with the patient as the first axis."""
-        entries = self.evaluate(self.plant._realisation.entries)
-        rows = entries.reshape(len(self), -1, self.plant.order)
-        return rows[:, :-2], rows[:, -2], rows[:, -1]
+    def kinetics(self) -> Kinetics:
+        """The plants in floats, with the patient as the first axis."""
+        return Kinetics.of(realisation_of(self.plant), self.values)
 
 
 @dataclass(frozen=True)
@@ -80,7 +70,7 @@ def read_patients(
     decimal: str | None,
 ) -> Roster:
     """Read a table in which every row gives a valid plant, or name every row that does not."""
-    names = [parameter.name for parameter in plant._parameters]
+    names = [parameter.name for parameter in parameters_of(plant)]
     if not names:
         raise InputError(
             "The plant has no uncertain parameters, so every patient would be the same. Give "
@@ -116,9 +106,11 @@ def read_patients(
 
 def invalid_plants(patients: Patients, skip: Collection[int] = ()) -> dict[int, str]:
     """Return what is wrong with each invalid patient. Only doubtful ones are built one by one."""
-    a, b, c = patients.matrices
     with np.errstate(all="ignore"):
-        sound = np.isfinite(a.sum(axis=(1, 2)) + b.sum(axis=1) + c.sum(axis=1))
+        plant = patients.kinetics
+        a, b, c = plant.a, plant.b, plant.c
+        sound = np.isfinite(a.sum(axis=(1, 2)) + b.sum(axis=1) + c.sum(axis=1) + plant.duration)
+        sound &= (plant.lag >= 0) & (plant.infusion_time >= 0)
         if patients.plant.order == 1:
             sound &= (a[:, 0, 0] < 0) & (b[:, 0] * c[:, 0] > 1e-300)
         else:
@@ -137,8 +129,8 @@ def invalid_plants(patients: Patients, skip: Collection[int] = ()) -> dict[int, 
 
 def _wrong_signs(patients: Patients) -> dict[int, str]:
     """Find divisors and exponents, such as a volume, EC50 or gamma, that reach or cross 0."""
-    plant, curve = patients.plant, patients.plant.measurement._graph
-    nodes = walk([*plant._realisation.entries, *([curve] if curve else [])])
+    plant, curve = patients.plant, graph_of(patients.plant.measurement)
+    nodes = walk([*realisation_of(plant).graphs, *([curve] if curve else [])])
     faults = {}
     for operand in dict.fromkeys(n.args[1] for n in nodes if n.op in ("div", "pow")):
         names = [p.name for p in parameters([operand]) if p.name in patients.values]
@@ -146,7 +138,9 @@ def _wrong_signs(patients: Patients) -> dict[int, str]:
             continue
         rule = "positive" if usual > 0 else "negative"
         subject = "it" if operand.op == "param" else "a divisor or exponent made of that"
-        for position in np.flatnonzero(patients.evaluate([operand]) * np.sign(usual) <= 0).tolist():
+        function = array_function(Program([operand]), [*map(parameter_argument, patients.values)])
+        (found,) = function(*patients.values.values())
+        for position in np.flatnonzero(found * np.sign(usual) <= 0).tolist():
             given = _values({name: patients.values[name][position] for name in names})
             faults[position] = f"{given}, but {subject} must be {rule}"
     return faults
@@ -169,7 +163,7 @@ def _require_known(given: Collection[str], names: list[str], option: str) -> Non
 def _outside_bounds(patients: Patients) -> Any:
     outside = np.full(len(patients), "", dtype=object)
     seen = np.zeros(len(patients), dtype=bool)
-    for parameter in patients.plant._parameters:
+    for parameter in parameters_of(patients.plant):
         if (values := patients.values.get(parameter.name)) is not None:
             beyond = (values < parameter.lo) | (values > parameter.hi)
             outside[beyond & seen] += ", "
@@ -179,14 +173,14 @@ def _outside_bounds(patients: Patients) -> Any:
 
 
 def _notes(plant: ImpulsivePlant, table: Table, outside: Any) -> tuple[str, ...]:
-    notes = [*disagreements(table.units, plant._units), *table.notes]
+    notes = [*disagreements(table.units, units_of(plant)), *table.notes]
     if table.labels is None:
-        notes.append("No column of ids was found, so the patients are numbered in order from 1.")
-    if absent := {p.name: p.nominal for p in plant._parameters if p.name not in table.values}:
-        notes.append(f"With no column of their own, all patients have {_values(absent)}.")
+        notes.append("No column of ids was found, so the ids are numbered in order from 1.")
+    if absent := {p.name: p.nominal for p in parameters_of(plant) if p.name not in table.values}:
+        notes.append(f"With no column of their own, all rows have {_values(absent)}.")
     if len(beyond := np.flatnonzero(outside != "")):
         notes.append(
-            f"{len(beyond):,} of {len(outside):,} patients lie outside the bounds of the uncertain "
+            f"{len(beyond):,} of {len(outside):,} rows lie outside the bounds of the uncertain "
             "parameters, so a certificate for the whole box does not cover them: "
             f"{listed(beyond.tolist(), table.where)}."
         )

@@ -3,9 +3,9 @@
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from html import escape
-from typing import IO, Any
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from impulsive_ctrl._studies.patients import Roster
 from impulsive_ctrl._tables.writing import html_table, printable, text_table, write_csv
 from verification.units import Units
 
+_Result = TypeVar("_Result", bound="PatientTable")
 _SHOWN = 60
 
 
@@ -25,6 +26,8 @@ class PatientTable:
     """What was assumed in reading the table, and who lies outside the uncertain bounds."""
     _columns: Mapping[str, Any]
     _units: Units
+    _noun: str = field(default="patient", kw_only=True)
+    """What one row is called."""
 
     def table(self) -> dict[str, NDArray[Any]]:
         """Return a dict of columns, with one row for each patient."""
@@ -67,8 +70,11 @@ class PatientTable:
         raise NotImplementedError
 
     def _headings(self) -> dict[str, str]:
-        """The short heading of each column that is displayed."""
+        """The short heading of each column that is displayed. A line break comes before a unit."""
         raise NotImplementedError
+
+    def _counted(self) -> str:
+        return f"{len(self):,} {self._noun}{'s' * (len(self) != 1)}"
 
     def _excerpt(self) -> tuple[dict[str, Any], list[str]]:
         """The rows to display and the lines below them. Whoever is not proved comes first."""
@@ -79,9 +85,8 @@ class PatientTable:
         rest = [f"and {len(self) - len(shown):,} more rows."] * (len(shown) < len(self))
         for position in np.flatnonzero(failed)[:3]:
             label, reason = (self._columns[name][position] for name in ("id", "reason"))
-            rest.append(
-                printable(f"Patient {label}, {self._columns['verdict'][position]}: {reason}")
-            )
+            who, verdict = f"{self._noun.capitalize()} {label}", self._columns["verdict"][position]
+            rest.append(printable(f"{who}, {verdict}: {reason}"))
         if failed.sum() > 3:
             rest.append('The column "reason" of the full table explains the others.')
         return rows, rest
@@ -89,6 +94,24 @@ class PatientTable:
     def _tally(self) -> str:
         counts = Counter(self._columns["verdict"].tolist())
         return ", ".join(f"{count:,} {verdict}" for verdict, count in counts.most_common())
+
+
+class Described(NamedTuple):
+    """What a report needs of a result, beyond its table."""
+
+    summary: list[str]
+    units: Units
+    noun: str
+
+
+def described(result: PatientTable) -> Described:
+    """Return the sentences about the whole table, the unit labels, and the word for one row."""
+    return Described(result._summary(), result._units, result._noun)
+
+
+def called(result: _Result, noun: str) -> _Result:
+    """Return the result with another word than "patient" for each of its rows."""
+    return replace(result, _noun=noun)
 
 
 def patient_columns(roster: Roster, figures: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
@@ -114,6 +137,6 @@ def spread(values: Any, scale: float = 1, unit: str = "") -> str:
     return f"mean {mean}, from {low} to {high}"
 
 
-def patient_count(count: int) -> str:
-    """Return ``"1 patient"`` or ``"59 patients"``."""
-    return f"{count:,} patient{'s' * (count != 1)}"
+def stacked(name: str, unit: str) -> str:
+    """Return a heading with its unit on a line of its own."""
+    return f"{name}\n[{unit}]" if unit else name

@@ -9,7 +9,7 @@ import numpy as np
 from impulsive_ctrl._tables.headings import tidy
 from impulsive_ctrl._tables.labels import is_blank
 from impulsive_ctrl._tables.sheet import Sheet, listed
-from impulsive_ctrl._tables.sources import as_list, cells_at, spare_column
+from impulsive_ctrl._tables.sources import cells_at, spare_column
 from impulsive_ctrl._tables.statistics import statistics
 from impulsive_ctrl._tables.units import is_unit, unit_in
 
@@ -42,19 +42,17 @@ def patient_rows(
         )
     heads = [at for at in (0, *(i + 1 for i in repeats)) if at < len(rows)]
     stated = [_units_row([cells[i][at] for i in positions.values()]) for at in heads]
-    if stated and (first := stated[0]):
+    # Dashes beside a label are a patient's missing values.
+    named = labelled is not None and heads and str(cells[labelled][0]).strip() not in _NO_UNIT
+    if stated and (first := stated[0]) and (any(first) or not named):
         skipped.update(at for at, found in zip(heads, stated, strict=True) if found == first)
         units = {name: unit or units[name] for name, unit in zip(positions, first, strict=True)}
         notes.append(f"Row {rows[0]} holds units, and is not a patient.")
 
-    # The name of a statistic stands in the place of the label, or else left of the numbers.
-    captions = [""] * len(rows) if labelled is None else as_list(cells[labelled])
-    for position in range(min(positions.values())):
-        if position != labelled and (spare := spare_column(sheet, position, len(rows))):
-            captions = [b if is_blank(a) else a for a, b in zip(captions, spare, strict=True)]
+    captions = _captions(sheet, len(rows), labelled, min(positions.values()))
     left = [i for i in range(len(rows)) if i not in skipped] if skipped else range(len(rows))
-    sure, doubtful = ([left[i] for i in each] for each in statistics(cells_at(captions, left)))
-
+    found = statistics(cells_at(captions, left) if captions else [])
+    sure, doubtful = ([left[i] for i in each] for each in found)
     faults, kinds = dict(sheet.faults), {captions[i] for i in sure}
     # In a column of another meaning, such a word is more likely a patient's group.
     if labelled is None and not (1 < len(kinds) == len(sure) and sure == list(left[-len(sure) :])):
@@ -62,17 +60,29 @@ def patient_rows(
     elif len(sure) == 1:
         faults.setdefault(sure.pop(), "its id marks a summary row; if it is a patient, rename it")
 
-    def named(i: int) -> str:
+    def shown(i: int) -> str:
         return f"{captions[i].strip()} (row {rows[i]})"
 
     if sure:
-        notes.append(f"Rows of statistics were skipped: {listed(sure, named, 20)}.")
+        notes.append(f"Rows of statistics were skipped: {listed(sure, shown, 20)}.")
     if doubtful:
-        notes.append(f"These may be statistics, but count as patients: {listed(doubtful, named)}.")
+        notes.append(f"These may be statistics, but count as patients: {listed(doubtful, shown)}.")
     # A row that swallows others through an open quote must be reported, whatever it holds.
     skipped.update(i for i in sure if "quote" not in sheet.faults.get(i, ""))
     kept = [i for i in left if i not in skipped] if sure else left
     return Selection(kept, faults, {name: unit for name, unit in units.items() if unit}, notes)
+
+
+def _captions(sheet: Sheet, count: int, labelled: int | None, first: int) -> Sequence[Any]:
+    """What each row is called: its label, or else any text left of the `first` column read."""
+    captions: Sequence[Any] = []
+    for position in dict.fromkeys([*([] if labelled is None else [labelled]), *range(first)]):
+        if captions and not any(map(is_blank, captions)):
+            break
+        if column := spare_column(sheet, position, count):
+            pairs = zip(captions or column, column, strict=True)
+            captions = [other if is_blank(own) else own for own, other in pairs]
+    return captions if str in set(map(type, captions)) else []
 
 
 def _repeated_headers(cells: Mapping[int, Any], headings: Sequence[str]) -> list[int]:
@@ -97,4 +107,5 @@ def _units_row(cells: Sequence[Any]) -> list[str] | None:
     units = ["" if text in _NO_UNIT else text for text in texts]
     # "35 L" is a patient's value with its unit, but "1/h" is a unit.
     valued = any(re.match(r"(?!1 ?/)[+-]?[.,]?\d", unit) for unit in units)
-    return units if any(units) and not valued and all(map(is_unit, filter(None, units))) else None
+    stated = any(units) or set(texts) == {"-"}
+    return units if stated and not valued and all(map(is_unit, filter(None, units))) else None

@@ -53,17 +53,13 @@ def cells_of(sheet: Sheet, positions: Collection[int]) -> dict[int, Any]:
 
 
 def spare_column(sheet: Sheet, position: int, count: int) -> Sequence[Any]:
-    """Return a column that nobody asked for as a list, or nothing if it does not fit the rest."""
+    """Return a column as Python's own values, or nothing if it does not fit the rest."""
     try:
         column = _flat(sheet.columns[position], "")
     except InputError:
         return []
-    return as_list(column) if len(column) == count else []
-
-
-def as_list(column: Any) -> Sequence[Any]:
-    """Return a column's cells as Python's own values."""
-    return column.tolist() if isinstance(column, np.ndarray) else column  # type: ignore[no-any-return]
+    cells: Sequence[Any] = column.tolist() if isinstance(column, np.ndarray) else column
+    return cells if len(cells) == count else []
 
 
 def cells_at(column: Any, positions: Sequence[int]) -> Any:

@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Iterator, Mapping
 from html import escape
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
@@ -58,8 +59,11 @@ def html_table(columns: Columns, *, caption: str | None = None, digits: int = 6)
 
 
 def text_table(columns: Columns, *, digits: int = 4) -> str:
-    """Return aligned lines for a terminal."""
-    rows = [[printable(_shown(cell, digits)) for cell in row] for row in (columns, *_rows(columns))]
+    """Return aligned lines for a terminal. A heading may have several lines."""
+    heads = [str(heading).split("\n") for heading in columns]
+    depth = max(map(len, heads))
+    lines = chain(zip(*[[""] * (depth - len(h)) + h for h in heads], strict=True), _rows(columns))
+    rows = [[printable(_shown(cell, digits)) for cell in row] for row in lines]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     forms = [
         f"{'<' if side == 'left' else '>'}{width}"

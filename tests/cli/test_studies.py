@@ -58,6 +58,28 @@ def test_claims_that_a_study_leaves_out_do_not_pass_for_proved(run_json, example
     assert "[execution]" in document["notes"][0]
 
 
+def test_a_process_is_not_called_a_patient(run, example):
+    Path("t.csv").write_text("tank,tau\nA,8\nB,20\n")
+    out = run(f"population {example('chlorine')} t.csv --report r.html")[1]
+    page = Path("r.html").read_text("utf-8").split("<h2>Assumptions")[0]
+    assert "2 plants" in out and "patient" not in out.lower() + page.lower()
+
+
+def test_what_was_merged_is_said_in_the_terminal_and_the_report(run, example):
+    Path("t.csv").write_text("ID,TIME,CL (mL/h),V\n7,0,0.008,1.2\n7,1,0.008,1.2\n")
+    out = run(f"population {example('phenobarbital', SHORT)} t.csv --report r.html")[1]
+    for text in (out, Path("r.html").read_text("utf-8")):
+        assert "2 rows count as 1" in text and "CL in mL/h" in text and "[mg/L]" in text
+
+
+def test_simulation_only_gives_no_verdict(run, run_json, example):
+    line = f"population {example('phenobarbital')} {example('neonates')} --simulate-only"
+    document = run_json(f"{line} --corridor 0 1000")
+    assert document["exit_code"] == 0 and "verdict" not in document
+    assert [p["fraction_in_corridor"] for p in document["patients"]] == pytest.approx([1] * 12)
+    assert "--report does not apply" in run(f"{line} --report r.html")[2]
+
+
 def test_population_refusals(run, example):
     Path("t.csv").write_text("CL,V\n0.008,1.2\n0.007,big\n")
     design = example("phenobarbital")

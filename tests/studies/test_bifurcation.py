@@ -1,5 +1,8 @@
+import math
+
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from scipy.linalg import expm
 
 import impulsive_ctrl as ic
@@ -92,3 +95,40 @@ def test_print_and_plot_say_that_it_is_no_proof():
 def test_bad_input_names_its_cause(loop, parameter, values, cause):
     with pytest.raises(ic.InputError, match=cause):
         ic.bifurcation_diagram(loop, parameter, values)
+
+
+def test_a_batch_gives_what_each_value_gives_alone():
+    def loop(gain):
+        dose = (lambda z: 0.05 + gain / (1 + math.pow(z, 6))) if gain > 3 else gain
+        return ic.ImpulsiveLoop(ic.ImpulsivePlant((-0.18, 1, 1)), ic.PulseModulator(dose, 2))
+
+    values, options = [1, 20, 2, 5], {"starts": 2, "transient": 200, "doses": 300}
+    together = ic.bifurcation_diagram(loop, "gain", values, **options)
+    for i, value in enumerate(values):
+        alone = ic.bifurcation_diagram(loop, "gain", [value], **options)
+        np.testing.assert_allclose(together.outputs[i], alone.outputs[0])
+        assert together.lyapunov_exponents[i] == pytest.approx(alone.lyapunov_exponents[0])
+
+
+@pytest.mark.parametrize("doses", [300, 301, 303])
+def test_a_cycle_that_is_left_early_still_ends_on_its_last_dose(doses):
+    diagram = ic.bifurcation_diagram(chaotic_family(), "k", [0.21], starts=1, doses=doses)
+    own = ic.ImpulsiveLoop(chaotic_family().plant.patient({"k": 0.21}), chaotic_family().controller)
+    response = ic.impulsive_response(own, 2100)
+    times = response.dose_times[500 + doses - 128 : 500 + doses]
+    np.testing.assert_allclose(diagram.outputs[0, 0], response.output_at(times, side="left"))
+
+
+def test_a_law_that_fails_names_the_value():
+    loop = ic.ImpulsiveLoop(chaotic_family().plant, ic.PulseModulator(lambda z: 1 - z * z, 1))
+    with pytest.raises(ic.InputError, match=r"dose law gives -.* with k = 0\.01"):
+        ic.bifurcation_diagram(loop, "k", [2, 0.01], starts=2)
+
+
+def test_a_long_title_is_clear_of_the_note():
+    diagram = ic.bifurcation_diagram(loops.paper_design(), "interval_slope", [0], doses=10)
+    plot = diagram.plot(title="A title that is long enough to run right across the figure " * 2)
+    plot.figure.canvas.draw()
+    texts = [c for c in plot.axes[0, 0].get_children() if isinstance(c, Text) and c.get_text()]
+    title, note = (text.get_window_extent() for text in texts)
+    assert not title.overlaps(note) and title.y1 <= plot.figure.bbox.y1

@@ -1,7 +1,9 @@
 import csv
 import math
+import warnings
 from collections import Counter
 from pathlib import Path
+from types import SimpleNamespace
 
 import joblib
 import matplotlib.pyplot as plt
@@ -10,6 +12,7 @@ import pandas as pd
 import pytest
 
 import impulsive_ctrl as ic
+from impulsive_ctrl._studies import proofs
 from tests import loops
 
 NEONATES = Path(__file__).parents[3] / "shared" / "data" / "pheno_individual_params.csv"
@@ -162,6 +165,21 @@ def test_a_dask_cluster_gives_the_same_table(design, study):
     pd.testing.assert_frame_equal(remote.to_pandas(), study.to_pandas())
 
 
+def test_long_proofs_are_announced_after_the_first_few(design, monkeypatch):
+    def slow(*_):
+        assert len(calls) < 8, "no warning came"
+        calls.append(None)
+        return proofs.Finding("proved", "")
+
+    calls, clock = [], SimpleNamespace(perf_counter=lambda: 0.5 * len(calls))
+    monkeypatch.setattr(proofs, "examine", slow)
+    monkeypatch.setattr("impulsive_ctrl._parallel.time", clock)
+    table = {"k": np.full(2400, 0.28)}
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):  # noqa: SIM117
+        with pytest.raises(RuntimeWarning, match=r"about 20 minutes.*box.*--jobs.*simulate"):
+            ic.population_study(design, table, nominal=True, horizon=5)
+
+
 def test_labels_stay_text_in_every_form(study, tmp_path):
     study.to_csv(path := tmp_path / "out.csv")
     saved = list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
@@ -177,6 +195,7 @@ def test_the_plot_shows_each_cycle_and_both_schedules(study):
     proved, refuted = plot.lines[0, 0]
     assert len(proved.get_ydata()) == 4
     assert refuted.get_ydata().tolist() == [table["cycle_trough"][2], table["cycle_peak"][2]]
+    assert {(6, 6), (25, 25)} <= {tuple(line.get_ydata()) for line in plot.axes[0, 0].lines}
     feedback, fixed = plot.lines[2, 0]
     assert feedback.get_xdata().max() == table["total_dose"].max()
     assert set(fixed.get_xdata()) == set(table["fixed_total_dose"])

@@ -66,6 +66,11 @@ class Rule:
         curves = problem.measurement, problem.dose, problem.interval
         return Rule(*curves, problem.titration, patients)
 
+    @property
+    def curves(self) -> tuple[Node, Node, Node]:
+        """The measurement, the dose and the interval."""
+        return self._curves
+
     def for_patients(self, patients: Mapping[str, Any]) -> Rule:
         return Rule(*self._curves, self.titration, patients)
 

@@ -1,0 +1,70 @@
+"""What is claimed for each patient of a table."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from impulsive_ctrl._model import validate
+from verification.claims import DoseCap, Quantity, Safety, Settles, Within, name_of, statement
+from verification.units import Units, stated
+
+
+@dataclass(frozen=True)
+class Claims:
+    """Long-run claims that have been checked once, so that a bad one fails only once."""
+
+    safety: tuple[Safety, ...]
+    relative_error: float
+
+    @staticmethod
+    def of(ranges: Sequence[Any], dose_cap: Any, settles: Any, relative_error: Any) -> "Claims":
+        """Check the user's arguments. `ranges` has bounds, or None, for each `Quantity` in turn."""
+        safety: list[Safety] = [
+            Within(validate.open_bounds(ends, name_of(Within((0, 0), of))), of)
+            for of, ends in zip(get_args(Quantity), ranges, strict=True)
+            if ends is not None
+        ]
+        if dose_cap is not None:
+            most, window = validate.pair(dose_cap, "dose_cap", "(amount, window)")
+            most = validate.positive(most, "The amount of dose_cap")
+            safety.append(DoseCap(most, validate.positive(window, "The window of dose_cap")))
+        safety += [Settles()] * validate.flag(settles, "settles")
+        return Claims(tuple(safety), validate.nonnegative(relative_error, "relative_error"))
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The bounds that are claimed on each quantity. An open end is infinite."""
+        return {claim.of: claim.bounds for claim in self.safety if isinstance(claim, Within)}
+
+    def window(self) -> tuple[float, float] | None:
+        """Return the closed range that the output is claimed to keep, if there is one."""
+        ranges, anywhere = self.ranges, (-math.inf, math.inf)
+        low = ranges.get("output", anywhere)[0], ranges.get("pre_dose", anywhere)[0]
+        high = ranges.get("output", anywhere)[1], ranges.get("peak", anywhere)[1]
+        ends = [next(filter(math.isfinite, each), math.nan) for each in (low, high)]
+        return (ends[0], ends[1]) if ends[0] < ends[1] else None
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the claims as keywords of `certify_design`."""
+        found: dict[str, Any] = {name_of(claim): _argument(claim) for claim in self.safety}
+        return found | ({"relative_error": self.relative_error} if self.relative_error else {})
+
+    def words(self, converges: bool, units: Units) -> str:
+        """Return what a verdict is about. Under steps or errors, bounds replace convergence."""
+        first = "the output stays bounded"
+        if converges:
+            first = "the loop converges to one 1-cycle from every start"
+        sentences = [statement(name_of(claim), claim, units) for claim in self.safety]
+        parts = [first, *[sentence[0].lower() + sentence[1:-1] for sentence in sentences]]
+        if self.relative_error:
+            parts.append(
+                f"all with a relative error of up to {stated(self.relative_error)} in each reading"
+            )
+        return "; ".join(parts)
+
+
+def _argument(claim: Safety) -> Any:
+    if isinstance(claim, Within):
+        return claim.bounds
+    return (claim.amount, claim.window) if isinstance(claim, DoseCap) else True

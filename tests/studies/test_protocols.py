@@ -1,0 +1,121 @@
+"""Populations and bifurcations with infusions, lag, bands and titrations."""
+
+import numpy as np
+import pytest
+
+import impulsive_ctrl as ic
+
+P, T, L = (ic.Uncertain(name, 1, (0.5, 1.5)) for name in ("p", "t", "l"))
+# A bolus with no lag, a complete dose, one that overlaps the next ones, and a very short infusion.
+TABLE = {"p": [1, 0.7, 1.3, 1.1], "t": [0, 1.1, 7.3, 1e-9], "l": [0, 0.4, 3.3, 0.5]}
+GIVEN = {"infusion_time": T, "lag": L}
+PLANTS = {
+    "first order": ic.compartment_plant(volume=1, rate=0.3 * P, **GIVEN),
+    "modes": ic.compartment_plant(volume=1, rate=0.3 * P, peripheral=[(0.4, 1)], **GIVEN),
+    "oscillating": ic.ImpulsivePlant(([[-0.3 * P, 0.4], [-0.4, -1]], [1, 0], [1, 0]), **GIVEN),
+}
+FACTOR = ic.Bands([6, 9], [1.25, 1, 0.75])
+RULES = {
+    "lines": ic.PulseModulator(
+        ic.SaturatedAffine(30, -1, (5, 25)), ic.SaturatedAffine(2, 0.3, (2, 8))
+    ),
+    "held doses": ic.PulseModulator(ic.Bands([5, 9], [18, 9, 0]), ic.Bands([7], [3, 2])),
+    "titration": ic.Titration(
+        dose=12,
+        interval=3,
+        dose_factor=FACTOR,
+        dose_limits=(2, 40),
+        dose_step=0.5,
+        intervals=[2, 3, 4],
+        interval_steps=ic.Bands([4, 10], [-1, 0, 1]),
+        hold_above=12,
+        doses_per_reading=2,
+    ),
+}
+
+
+def alone(plant, rule, table, i):
+    return ic.ImpulsiveLoop(plant.patient({name: table[name][i] for name in table}), rule)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize(("rows", "loading"), [([0, 1, 2, 3], 20), ([0, 1, 3], None)])
+def test_each_row_matches_that_patient_simulated_alone(name, rule, rows, loading):
+    table, corridor = {key: np.take(column, rows) for key, column in TABLE.items()}, (7, 16)
+    loop = ic.ImpulsiveLoop(PLANTS[name], RULES[rule])
+    found = ic.simulate_population(
+        loop, table, doses=9, corridor=corridor, loading_dose=loading
+    ).table()
+    for i in range(len(rows)):
+        own = alone(loop.plant, loop.controller, table, i)
+        response, given = ic.impulsive_response(own, 90, loading_dose=loading), 9 + bool(loading)
+        last, end = response.dose_times[given - 1 : given + 1]
+        whole, tail = (response.summary(corridor, (t, end - 1e-10)) for t in (0, last))
+        expected = {
+            "elapsed_time": end,
+            "time_in_corridor": whole.time_in_corridor,
+            "total_dose": response.doses[:given].sum(),
+            "last_trough": tail.trough,
+            "last_peak": tail.peak,
+        }
+        if rule != "lines":
+            expected["held_doses"] = np.sum(response.doses[:given] == 0)
+            expected |= {"last_dose": response.doses[given - 1], "last_interval": end - last}
+        assert {key: found[key][i] for key in expected} == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_a_continuous_infusion_stays_in_the_corridor_at_its_steady_level(name):
+    loop = ic.ImpulsiveLoop(PLANTS[name], ic.PulseModulator(60, 20))
+    table = {"p": [1], "t": [20], "l": [0]}
+    short, long = (
+        ic.simulate_population(loop, table, doses=doses, corridor=(5, 11)).table()
+        for doses in (20, 30)
+    )
+    assert long["time_in_corridor"] - short["time_in_corridor"] == pytest.approx([200])
+    assert long["last_trough"] == pytest.approx(long["last_peak"])
+
+
+def test_a_negative_time_is_a_bad_row():
+    loop = ic.ImpulsiveLoop(PLANTS["first order"], RULES["lines"])
+    with pytest.raises(ic.InputError, match=r"(?s)row 1: .*infusion_time.*row 2: .*lag"):
+        ic.simulate_population(loop, {"p": [1, 1], "t": [-1, 1], "l": [0, -1]})
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("name", PLANTS)
+def test_a_diagram_is_the_same_as_each_loop_simulated_alone(name, rule):
+    loop, values = ic.ImpulsiveLoop(PLANTS[name], RULES[rule]), [0.6, 1.0, 1.4]
+    diagram = ic.bifurcation_diagram(loop, "p", values, starts=2, transient=0, doses=30)
+    for i in range(len(values)):
+        own = alone(loop.plant, loop.controller, {"p": values}, i)
+        response = ic.impulsive_response(own, 250)
+        before = response.output_at(response.dose_times[:30], side="left")
+        np.testing.assert_allclose(diagram.outputs[i, 0], before, rtol=1e-8, atol=1e-12)
+
+
+def test_the_exponent_of_a_titration_counts_its_running_dose():
+    def ward(level):
+        rule = ic.Titration(
+            dose=5,
+            interval=8,
+            dose_change=lambda y: 0.5 * (level - y),
+            dose_limits=(1, 100),
+            doses_per_reading=2,
+        )
+        return ic.ImpulsiveLoop(ic.compartment_plant(volume=1, rate=0.2), rule)
+
+    # From one reading to the next: dose' = dose - z / 2 + ..., and z' = d^2 z + (d + d^2) dose'.
+    d = np.exp(-1.6)
+    jacobian = [[d * d - (d + d * d) / 2, d + d * d], [-0.5, 1]]
+    diagram = ic.bifurcation_diagram(ward, "level", [4, 6])
+    radius = np.abs(np.linalg.eigvals(jacobian)).max()
+    assert diagram.lyapunov_exponents == pytest.approx([np.log(radius) / 2] * 2)
+    assert diagram.table()["highest"] == pytest.approx([4, 6])
+
+
+def test_a_diagram_needs_complete_doses():
+    loop = ic.ImpulsiveLoop(PLANTS["modes"], ic.PulseModulator(10, 3))
+    with pytest.raises(ic.InputError, match=r"At t = 2.5, a bifurcation diagram needs each dose"):
+        ic.bifurcation_diagram(loop, "t", [1, 2, 2.5])
