@@ -157,7 +157,7 @@ def with_feedback(
 
 def either_side(output: float) -> Array:
     """Return points just below and above an output, to see both slopes of a kink."""
-    return output + 1e-14 * abs(output) * np.array([-1.0, 1.0])
+    return np.array([output - 1e-14 * abs(output), output + 1e-14 * abs(output)])
 
 
 def _by_size(values: NDArray[Any]) -> NDArray[Any]:
@@ -173,7 +173,7 @@ def _settled_outputs(loop: ImpulsiveLoop, outputs: Array) -> Array:
     settled = np.full(len(outputs), np.nan)
     per_dose = plant.output(plant.periodic_states(periods))
     settled[usable] = doses[usable] * per_dose[index]
-    return np.asarray(settled)
+    return settled
 
 
 def _noise(loop: ImpulsiveLoop) -> float:

@@ -23,23 +23,24 @@ def html_rows(caption: str, rows: Rows) -> str:
     return f"<table><caption {left}>{caption}</caption>{body}</table>"
 
 
-def law_rows(laws: PulseModulator, units: Units, digits: int = 7) -> Rows:
-    """Return a row for each of two `SaturatedAffine` laws."""
+def law_rows(laws: PulseModulator, units: Units, digits: int = 6) -> Rows:
+    """Return a row for each of two `SaturatedAffine` laws. Coefficients get at least 7 digits."""
     return [
         ("interval", _law(laws.interval, units.time, digits)),
         ("dose", _law(laws.dose, units.dose, digits)),
     ]
 
 
-def from_to(bounds: tuple[float, float], unit: str) -> str:
-    return f"{bounds[0]:g} to {amount(bounds[1], unit)}"
+def from_to(bounds: tuple[float, float], unit: str, digits: int = 6) -> str:
+    return f"{bounds[0]:.{digits}g} to {amount(bounds[1], unit, digits)}"
 
 
 def _law(law: Curve, unit: str, digits: int) -> str:
     assert isinstance(law, SaturatedAffine)
-    offset, slope, limits = law.offset, law.slope, from_to(law.limits, unit)
+    offset, slope, limits = law.offset, law.slope, from_to(law.limits, unit, digits)
     assert isinstance(offset, float) and isinstance(slope, float)
     if not slope:
-        return f"always {amount(offset, unit, digits - 1)} (limits {limits})"
+        return f"always {amount(offset, unit, digits)} (limits {limits})"
+    digits = max(digits, 7)
     line = f"{offset:.{digits}g} {'-' if slope < 0 else '+'} {abs(slope):.{digits}g} y"
     return f"{line}, kept within {limits}"

@@ -17,7 +17,7 @@ from impulsive_ctrl._window.patients import Patients, output
 from verification.problem import Array
 from verification.slopes.step import SEEDS, best_steps
 
-_POPULATION = 80
+_ISLAND = 24
 _SHARES = np.array([1, 0.6, 0.3, 0.1])
 _DIFFERENCE = 1e-5
 _PENALTY = 30.0
@@ -41,13 +41,12 @@ class CoefficientSearch:
         """Return the best rule found, which need not meet the goal."""
         again = len(self._points) > 0
         points = np.vstack([self._points, self._random(100 if again else 1200)])
-        generations = (6 if again else 30) if self._free[2:].any() else 4
+        generations = (8 if again else 35) if self._free[2:].any() else 4
         points = self._evolve(points, patients, goal, generations)
-        spread = points[np.array([0, 3, 10, 25, 50])[:SEEDS]]
-        best = self._descend(spread, patients, goal, _PENALTY)
+        best = self._descend(points[:, 0], patients, goal, _PENALTY)
         if self._rows(best[:1], patients, goal)[1].max() > 1e-4:
             best = self._descend(best, patients, goal, 30 * _PENALTY)
-        self._points = np.vstack([best, points])
+        self._points = np.vstack([best, *points])
         return self._with_few_digits(best[0], patients, goal)
 
     def _anchor(self, points: Array) -> tuple[Array, Array]:
@@ -96,19 +95,26 @@ class CoefficientSearch:
         )
 
     def _evolve(self, points: Array, patients: Patients, goal: Goal, generations: int) -> Array:
-        """Return the population after differential evolution, best first."""
-        merits = self._merit(points, patients, goal, _PENALTY / 3)
-        best = np.argsort(merits)[:_POPULATION]
-        points, merits, rng = points[best], merits[best], self._rng
+        """Return the islands after differential evolution, each with its best point first.
+
+        Rules whose dose falls with the output, and rules whose dose rises, lie in different
+        valleys. So the points are dealt to islands by that slope, and bred apart.
+        """
+        merits, rng = self._merit(points, patients, goal, _PENALTY / 3), self._rng
+        groups = np.array_split(np.argsort(points[:, 3], kind="stable"), SEEDS)
+        best = np.array([group[np.argsort(merits[group])[:_ISLAND]] for group in groups])
+        points, merits, island = points[best], merits[best], np.arange(SEEDS)[:, None]
         for _ in range(generations):
-            leaders = points[rng.choice(np.argsort(merits)[: _POPULATION // 4], _POPULATION)]
-            moves = leaders - points + rng.permutation(points) - rng.permutation(points)
-            moves *= rng.uniform(0.3, 0.9, (_POPULATION, 1)) * self._movable(points, 0.2)
-            trials = np.clip(points + moves, *self._box.T)
-            found = self._merit(trials, patients, goal, _PENALTY / 3)
+            leaders = np.argsort(merits)[island, rng.integers(_ISLAND // 3, size=merits.shape)]
+            first, second = points[island, rng.integers(_ISLAND, size=(2, *merits.shape))]
+            moves = (points[island, leaders] - points + first - second).reshape(-1, 4)
+            here = points.reshape(-1, 4)
+            moves *= rng.uniform(0.4, 1, (len(here), 1)) * self._movable(here, 0.2)
+            trials = np.clip(here + moves, *self._box.T)
+            found = self._merit(trials, patients, goal, _PENALTY / 3).reshape(merits.shape)
             better = found < merits
-            points[better], merits[better] = trials[better], found[better]
-        return np.asarray(points[np.argsort(merits)])
+            points[better], merits[better] = trials.reshape(points.shape)[better], found[better]
+        return np.asarray(points[island, np.argsort(merits)])
 
     def _movable(self, points: Array, chance: float) -> Array:
         """A constant dose that is rounded moves in jumps, so it mostly stays as it is."""

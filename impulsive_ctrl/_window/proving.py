@@ -28,7 +28,6 @@ from verification.certificates.prove import certify
 from verification.certificates.request import Request
 from verification.problem import Array, Problem
 
-_CROWD = 400
 _MOST_CUTS = 8
 _MOST_PROOFS = 5
 
@@ -82,7 +81,9 @@ class Search:
         self._prover, self._demands, problem = prover, demands, prover.problem
         limits = demands.intervals.limits
         longest = limits[1] + demands.execution.timing_error
-        self.crowd = Patients(problem, box_sample(problem, _CROWD, share), longest)
+        self.crowd = Patients(
+            problem, box_sample(problem, 400 if problem.order > 1 else 1200, share), longest
+        )
         self._sample = telling(self.crowd, np.geomspace(*limits, 3))
         kind = TableSearch if demands.tabular else CoefficientSearch
         self._search = kind(demands, self._sample, feedback=feedback)
