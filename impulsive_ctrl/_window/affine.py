@@ -17,11 +17,10 @@ from impulsive_ctrl._window.patients import Patients, Step, output
 from verification.problem import Array, Execution
 
 _EXACT = Execution(), Errors()
-_SWINGS = (1.0, 0.75, 0.5, 0.25)
-"""The most negative multiplier to accept, at each level of caution."""
-_RIVALS = (0.93, 0.8, 0.6, 0.4)
-"""The most that two doses may leave of a large error, at each level of caution."""
-CAUTIONS = len(_SWINGS)
+_CAUTIONS = ((1.0, 0.93, 0.04), (0.75, 0.8, 0.3), (0.5, 0.6, 3.0), (0.25, 0.4, 30.0))
+"""For each level: the size of the most negative multiplier to accept; the most that two doses may
+leave of a large error; and by what share a law may miss a limit and still count as on it."""
+CAUTIONS = len(_CAUTIONS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +62,13 @@ class Affine(Rules):
             cap = np.maximum(cap, demands.over_the_cap(opening, periodic=False).max(axis=0))
         feedback = self.coefficients[[1, 3]].any(axis=0)
         excesses = [cap + max(goal.margin, 0) * feedback]
-        multipliers = self.multipliers(patients, cycle)
+        swing, rival, reach = _CAUTIONS[goal.caution]
+        multipliers = self.multipliers(patients, cycle, reach if goal.spare else 1e-9)
         if demands.local_rate < np.inf:
-            excesses.append(np.abs(multipliers).max(axis=0) - demands.local_rate * 0.998)
+            excesses.append(np.abs(multipliers).max(axis=0) - demands.local_rate * (1 - goal.spare))
         if feedback.any():
-            excesses.append(-multipliers.real.min(axis=0) - _SWINGS[goal.caution])
-            excesses += list(self._rivals(patients, cycle, _RIVALS[goal.caution]))
+            excesses.append(-multipliers.real.min(axis=0) - swing * (1 - goal.spare))
+            excesses += list(self._rivals(patients, cycle, rival, goal.spare))
         return Outcome(overshoots, np.array(excesses), cycle.wait[0, 0])
 
     def cycle(self, patients: Patients, execution: Execution, errors: Errors) -> Step:
@@ -91,33 +91,31 @@ class Affine(Rules):
         state = dose * patients.steady(wait)
         return Step(state, dose, wait, state)
 
-    def multipliers(self, patients: Patients, cycle: Step) -> Array:
+    def multipliers(self, patients: Patients, cycle: Step, reach: float) -> Array:
         """Return the multipliers, indexed ``[row, patient, rule]``.
 
-        If a law is only just saturated, it acts for a similar patient who is not in the sample.
-        So the rows hold the multipliers of both patients.
+        Near a limit, a law acts for some patients and is saturated for similar ones who are not
+        in the sample. So the rows hold both cases of each law that is within `reach` of a limit.
         """
         z, (k1, k2, k3, k4) = output(cycle.state), self.coefficients
         below, reading, above = (patients.read(z * share) for share in (1 - 1e-5, 1, 1 + 1e-5))
         sensitivity = (above - below) / (2e-5 * z)
-        past_wait = np.abs((k1 + k2 * reading) / cycle.wait - 1)
-        past_dose = np.abs((k3 + k4 * reading) / cycle.dose - 1)
         by_wait = k2 * sensitivity * patients.poles * cycle.state
         by_dose = k4 * sensitivity * patients.left_of_a_dose(cycle.wait)
-        own = by_wait * (past_wait < 1e-9) + by_dose * (past_dose < 1e-9)
-        similar = by_wait * _fade(past_wait) + by_dose * _fade(past_dose)
+        waits = _acting(k1 + k2 * reading, self.interval_limits, reach)
+        doses = _acting(k3 + k4 * reading, self.dose_limits, reach)
+        columns = np.nan_to_num(by_wait * waits[[0, 0, 1, 1]] + by_dose * doses[[0, 1, 0, 1]])
         decay = np.exp(patients.poles * cycle.wait)
-        columns = np.nan_to_num(np.concatenate([own, similar], axis=1))
         if len(decay) == 1 or not columns.any():
             return np.asarray((decay + columns).reshape(-1, *z.shape[1:]))
-        diagonals = np.moveaxis(decay, 0, -1)[..., None] * np.eye(len(decay))
+        diagonals = np.moveaxis(np.nan_to_num(decay), 0, -1)[..., None] * np.eye(len(decay))
         jacobians = diagonals + np.moveaxis(columns, 0, -1)[..., None]
-        found = np.tile(np.linalg.eigvals(jacobians[0]).astype(complex), (2, 1, 1, 1))
-        differ = (own != similar).any(axis=(0, 1))
-        found[1, differ] = np.linalg.eigvals(jacobians[1, differ])
+        found = np.tile(np.linalg.eigvals(jacobians[0]).astype(complex), (4, 1, 1, 1))
+        differ = (columns != columns[:, :1]).any(axis=0)
+        found[differ] = np.linalg.eigvals(jacobians[differ])
         return np.moveaxis(found, -1, 0).reshape(-1, *z.shape[1:])
 
-    def _rivals(self, patients: Patients, cycle: Step, ceiling: float) -> Array:
+    def _rivals(self, patients: Patients, cycle: Step, ceiling: float, spare: float) -> Array:
         """By how much two doses leave too much of a large error, from below and from above."""
         first_order = len(patients.poles) == 1
         sizes = np.geomspace(0.02, 3, 14) if first_order else np.array([0.12, 0.5, 2])
@@ -132,7 +130,7 @@ class Affine(Rules):
             left = (late / (early + 0.01 * np.abs(output(cycle.state)))) ** (1 / 3)
         # A slow plant leaves most of an error even with no feedback, and that must stay allowed.
         unaided = np.exp(2 * patients.poles.real.max(axis=0) * cycle.wait)
-        excess = left - np.maximum(ceiling, 1 - (1 - unaided) / 4)
+        excess = left - np.maximum(ceiling - spare, 1 - (1 - unaided) * (0.25 + spare))
         return np.asarray(excess.reshape(2, len(sizes), *excess.shape[1:]).max(axis=1))
 
     def _under_errors(self, patients: Patients, held: Step, demands: Demands) -> list[Step]:
@@ -155,5 +153,7 @@ def _clip(values: Array, limits: tuple[float, float]) -> Array:
     return np.asarray(np.minimum(np.maximum(values, limits[0]), limits[1]))
 
 
-def _fade(past_the_limit: Array) -> Array:
-    return _clip(1.5 - past_the_limit / 0.04, (0, 1))
+def _acting(line: Array, limits: tuple[float, float], reach: float) -> Array:
+    """Return the most and the least that a law may count as acting. Both fade from 1 to 0."""
+    past = np.maximum(line - limits[1], limits[0] - line) / _clip(line, limits)
+    return _clip(np.concatenate([1.5 - past / reach, -0.5 - 2 * past / min(reach, 0.1)]), (0, 1))

@@ -6,13 +6,11 @@ size near 1. Random points are improved by differential evolution, and the best 
 steps. The winner is then rounded to few digits. All of this only proposes.
 """
 
-from dataclasses import replace
-from itertools import product
-
 import numpy as np
 
 from impulsive_ctrl._window.affine import Affine
 from impulsive_ctrl._window.demands import Demands, Goal
+from impulsive_ctrl._window.digits import with_few_digits
 from impulsive_ctrl._window.patients import Patients, output
 from verification.problem import Array
 from verification.slopes.step import SEEDS, best_steps
@@ -47,20 +45,25 @@ class CoefficientSearch:
         if self._rows(best[:1], patients, goal)[1].max() > 1e-4:
             best = self._descend(best, patients, goal, 30 * _PENALTY)
         self._points = np.vstack([best, *points])
-        return self._with_few_digits(best[0], patients, goal)
+        (reading,), coefficients = self._anchor(best[:1])
+        return with_few_digits(self._rules(coefficients), reading, patients, goal)
 
     def _anchor(self, points: Array) -> tuple[Array, Array]:
         """Return the reading on the nominal cycle, and the coefficients."""
         demands, nominal = self._demands, self._nominal
         wait = np.clip(np.exp(points[:, 0]), *demands.intervals.limits)
         dose = np.clip(np.exp(points[:, 1]), *demands.doses.limits)
+        constant = points[:, 3] == 0
+        if step := demands.execution.dose_step:
+            multiple = np.clip(np.round(dose / step) * step, *demands.doses.limits)
+            dose = np.where(constant, multiple, dose)
         state = dose * nominal.steady(wait)
         z = output(state)
         below, reading, above = (nominal.read(z * share)[0, 0] for share in (0.95, 1, 1.05))
         effects = output(nominal.poles * state) * wait, output(nominal.left_of_a_dose(wait)) * dose
         per_share = np.maximum(np.abs(np.vstack(effects)[:, 0] / z[0]), 0.02) * (above - below) * 10
         slopes = np.nan_to_num(points[:, 2:].T * [wait, dose] / per_share, posinf=0, neginf=0)
-        values = np.where(self._free[2:, None], np.exp(points[:, :2].T), [wait, dose])
+        values = np.where(points[:, 2:].T != 0, np.exp(points[:, :2].T), [wait, dose])
         offsets = values - slopes * np.nan_to_num(reading)
         return reading, np.array([offsets[0], slopes[0], offsets[1], slopes[1]])
 
@@ -131,7 +134,8 @@ class CoefficientSearch:
         for _ in range(20 if self._free.any() else 0):
             sizes = radii[:, None] * self._movable(points, 0) * [1, 1, 3, 3]
             frames = sizes[:, :, None] * np.eye(4)
-            stencil = points[:, None] + _DIFFERENCE * np.pad(frames / radii[:, None, None], _AT_0)
+            nudges = np.pad(frames / radii[:, None, None], ((0, 0), (1, 0), (0, 0)))
+            stencil = points[:, None] + _DIFFERENCE * nudges
             costs, excesses = (
                 rows.reshape(len(points), 5, -1)
                 for rows in self._rows(stencil.reshape(-1, 4), patients, goal)
@@ -156,58 +160,7 @@ class CoefficientSearch:
             radii = np.maximum(radii, 1e-6)
         return points[np.argsort(merits)]
 
-    def _with_few_digits(self, point: Array, patients: Patients, goal: Goal) -> Affine:
-        """Round as far as costs next to nothing, and uses no more than a third of the margin."""
-        ((reading,), exact), looser = (
-            self._anchor(point[None]),
-            replace(goal, margin=goal.margin / 1.5),
-        )
-        costs, excesses = (
-            rows.max() for rows in goal.rows(self._rules(exact).outcome(patients, goal))
-        )
-        allowed = costs + np.clip(3 * goal.margin, 1e-3, 6e-3) / (
-            1 + 2 * (goal.demands.objective != "fewest_doses")
-        )
-        step = self._demands.execution.dose_step
-        if step and not exact[3, 0]:
-            exact[2] = np.clip(np.round(exact[2] / step) * step, *self._demands.doses.limits)
-        for digits in range(2, 10):
-            laws = [
-                _short_lines(
-                    exact[2 * i, 0], exact[2 * i + 1, 0], reading, allowed_law.limits, digits
-                )
-                for i, allowed_law in enumerate((self._demands.intervals, self._demands.doses))
-            ]
-            trials = np.transpose([(*wait, *dose) for wait, dose in product(*laws)])
-            outcome = self._rules(trials).outcome(patients, looser)
-            found, over = (rows.max(axis=(0, 1)) for rows in looser.rows(outcome))
-            good = (found <= allowed) & (over <= (0 if excesses < 2e-4 else excesses + 2e-3))
-            if good.any():
-                found += 2e-3 * np.count_nonzero(trials[[1, 3]], axis=0)
-                return self._rules(trials[:, [np.where(good, found, np.inf).argmin()]])
-        return self._rules(exact)
-
-
-_AT_0 = ((0, 0), (1, 0), (0, 0))
-
 
 def _gentleness(goal: Goal) -> float:
     """The price of steep slopes, which are slow to prove and pass on the errors of readings."""
     return 0.008 if goal.demands.objective == "fewest_doses" else 0.003
-
-
-def _short_lines(
-    offset: float, slope: float, reading: float, limits: tuple[float, float], digits: int
-) -> list[tuple[float, float]]:
-    """Return lines of few digits that have nearly the same value at the reading."""
-    value = offset + slope * reading if slope else offset
-    lines = {(float(np.clip(near, *limits)), 0.0) for near in _short(value, digits)}
-    for short in _short(slope, min(digits, max(digits - 1, 2))) if slope else ():
-        lines |= {(near, short) for near in _short(value - short * reading, digits)}
-    return sorted(lines)
-
-
-def _short(value: float, digits: int) -> set[float]:
-    """Return the numbers of this many digits that lie next to the value."""
-    unit = 10.0 ** (np.floor(np.log10(abs(value) or 1.0)) + 1 - digits)
-    return {float(f"{value + turn * unit:.{digits}g}") for turn in (-1, 0, 1)}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -150,15 +150,25 @@ class Goal:
     """The share of each range to stay clear of. At minus infinity the ranges are only a wish."""
     caution: int = 0
     """How far to keep from slopes that make the loop swing."""
+    spare: float = 0.003
+    """The share by which to stay below each ceiling on a rate."""
+
+    def eased(self, share: float) -> "Goal":
+        """Return the goal with only this share of the room."""
+        margin = self.margin * share if self.margin > 0 else self.margin
+        return replace(self, margin=margin, spare=self.spare * share)
 
     def rows(self, outcome: Outcome) -> tuple[Array, Array]:
         """Return the costs and the excesses, each ``[row, patient, rule]``. The largest counts.
 
         The objective that was not chosen breaks ties.
         """
-        by_margin, by_period = (0.1, 1.0) if self.demands.objective == OBJECTIVES[0] else (1, 0.004)
         period = np.log(outcome.period / self.demands.intervals.limits[1])
-        costs = by_margin * outcome.overshoots - by_period * period
+        # A range with an open end has no widest margin, so a margin counts only up to a point.
+        if self.demands.objective == "fewest_doses":
+            costs = 0.1 * np.maximum(outcome.overshoots, -0.25) - period
+        else:
+            costs = np.maximum(outcome.overshoots, -0.9) - 0.004 * period
         short = outcome.overshoots + self.margins[:, None, None]
         excesses = np.concatenate([np.maximum(short, -1), outcome.excesses])
         return np.nan_to_num(costs, nan=1e6), np.nan_to_num(excesses, nan=1e6, posinf=1e6)

@@ -8,7 +8,8 @@ import numpy as np
 
 from impulsive_ctrl._model.controller import PulseModulator
 from impulsive_ctrl._window.demands import Demands, Goal, Outcome
-from impulsive_ctrl._window.patients import Modes, Patients, Step, output
+from impulsive_ctrl._window.modes import Modes
+from impulsive_ctrl._window.patients import Patients, Step, output
 from verification.problem import Array, Execution
 
 _FROM_START = 16

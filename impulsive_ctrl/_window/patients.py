@@ -10,18 +10,12 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from impulsive_ctrl._window.modes import Modes, split_into_modes
 from verification.expressions.floats import array_function
 from verification.expressions.program import Program, parameter_argument
 from verification.problem import Array, Problem
 from verification.stepping.kinetics import Kinetics
-
-Modes = NDArray[Any]
-"""States, which are complex if the plant oscillates."""
-
-_CANCELLATION = 1e5
-_SPREADS = (1e-5, 1e-4, 1e-3, 1e-2, 3e-2, 1e-1)
 
 
 class Step(NamedTuple):
@@ -48,7 +42,7 @@ class Patients:
         plant, each = Kinetics.of(problem.plant, named), np.ones((len(values), 1))
         lag, infusion = plant.lag * each[:, 0], plant.infusion_time * each[:, 0]
         matrices = plant.a * each[:, None], plant.b * each, plant.c * each
-        poles, residues, self._into_modes = _modes(*matrices)
+        poles, residues, self._into_modes = split_into_modes(*matrices)
         self.poles, self._residues = poles.T[:, None, :, None], residues.T[:, None, :, None]
         self._lag, self._infusion = lag[:, None], infusion[:, None]
         self.complete: Array = self._lag + self._infusion
@@ -128,31 +122,6 @@ class Patients:
         )
         by_dose = np.concatenate(parts, axis=-1).sum(axis=0)
         return times, np.stack([*np.exp(self.poles * times)[:, 0], by_dose[0]], axis=-1)
-
-
-def _modes(a: Array, b: Array, c: Array) -> tuple[Modes, Modes, Modes]:
-    """Return the poles, their residues, and the matrices that take a state to its modes.
-
-    Where poles meet, their residues are huge and cancel. Such poles are first moved slightly
-    apart, which changes the response only in second order.
-    """
-    diagonal, nudge = np.arange(b.shape[1]), np.linspace(-1, 1, b.shape[1])
-    rates = np.abs(np.linalg.eigvals(a))
-    sizes = np.where(
-        a[:, diagonal, diagonal], np.abs(a[:, diagonal, diagonal]), rates.min(1)[:, None]
-    )
-    moved = a.copy()
-    for spread in (*_SPREADS, None):
-        poles, vectors = np.linalg.eig(moved)
-        into = (c[:, None] @ vectors).transpose(0, 2, 1) * np.linalg.pinv(vectors, 1e-300)
-        residues = (into @ b[:, :, None])[..., 0]
-        times = np.geomspace(0.1 / rates.max(axis=1), 10 / rates.min(axis=1), 12)[..., None]
-        response = np.abs((residues * np.exp(poles * times)).sum(axis=-1)).max(axis=0)
-        close = ~(np.abs(residues).max(axis=1) <= _CANCELLATION * response)
-        if spread is None or not close.any():
-            break
-        moved[close] = (a + spread * (sizes * nudge)[:, :, None] * np.eye(len(nudge)))[close]
-    return poles, residues, into
 
 
 def box_sample(problem: Problem, count: int, share: float = 1.0) -> Array:

@@ -28,7 +28,7 @@ from verification.certificates.prove import certify
 from verification.certificates.request import Request
 from verification.problem import Array, Problem
 
-_MOST_CUTS = 8
+_MOST_CUTS = 10
 _MOST_PROOFS = 5
 
 
@@ -99,10 +99,13 @@ class Search:
         """Return the best rule in floats, which need not work."""
         self._prover.report(self._what)
         goal = goal or Goal(self._demands, self.margin)
-        looser = replace(goal, margin=goal.margin / 2)
-        for _ in range(_MOST_CUTS):
+        for cuts in range(_MOST_CUTS):
+            if cuts == _MOST_CUTS // 2 and goal.caution == 0:
+                # The rules are dodging each patient that is added, by saturating a law there.
+                goal = replace(goal, caution=1)
+            looser = goal.eased(1 / 2)
             rule = self._search.best(self._sample, goal)
-            proposal = Proposal(rule, rule.outcome(self.crowd, goal))
+            proposal = Proposal(rule, rule.outcome(self.crowd, goal.eased(0)))
             seen = [rows.max() for rows in looser.rows(rule.outcome(self._sample, goal))]
             if seen[1] > max(goal.margin, 0) + 1e-3:
                 break
@@ -115,21 +118,23 @@ class Search:
 
     def prove(self) -> Proved | None:
         """Return the best rule that could be proved."""
-        goal = Goal(self._demands, self.margin)
+        # Bounds under errors are slow to prove, and loose, for a loop that swings.
+        goal = Goal(self._demands, self.margin, caution=int(not self._demands.execution.exact))
         for _ in range(_MOST_PROOFS):
             if not (proposal := self.propose(goal)).works:
                 return None
             if found := self.certified(proposal, self._demands):
                 return found
             assert self.failure is not None
-            if not self._learns_from(self.failure, proposal, goal):
-                if self.failure.claims[0]:
-                    slack = -float(proposal.outcome.overshoots.max())
-                    goal = replace(goal, margin=max(3 * goal.margin, 1.5 * slack))
-                elif goal.caution + 1 < CAUTIONS:
-                    goal = replace(goal, caution=goal.caution + 1)
-                else:
-                    break
+            if self._learns_from(self.failure, proposal, goal):
+                continue
+            if self.failure.claims[0]:
+                slack = -float(proposal.outcome.overshoots.max())
+                goal = replace(goal, margin=max(3 * goal.margin, 1.5 * slack))
+            elif goal.caution + 1 == CAUTIONS:
+                break
+            if not (self.failure.claims[0] and self._demands.execution.exact):
+                goal = replace(goal, caution=min(goal.caution + 1, CAUTIONS - 1))
         return None
 
     def certified(self, proposal: Proposal, demands: Demands) -> Proved | None:
@@ -149,7 +154,7 @@ class Search:
             return False
         patient = np.array([[certificate.witness.patient[p.name] for p in parameters]])
         self.crowd = self.crowd.having(np.vstack([self.crowd.values, patient]))
-        outcome = proposal.rule.outcome(self.crowd, goal)
+        outcome = proposal.rule.outcome(self.crowd, goal.eased(0))
         return self._add(patient) and not Proposal(proposal.rule, outcome).works
 
     def _add(self, patients: Array) -> bool:

@@ -3,7 +3,8 @@
 A table is a column of whole numbers: the places of its edges among some round readings, and of its
 doses and intervals in their lists. Tables of one row are all tried. For each further row the search
 starts from the best smaller tables with a band split in two, and from proportional rules cut into
-bands. It then changes a few entries at a time, and keeps the best. All of this only proposes.
+bands. It then changes a few entries at a time, and keeps the best. No table doses faster at a
+higher output. All of this only proposes.
 """
 
 from itertools import product
@@ -31,6 +32,7 @@ class TableSearch:
         self._most = MOST_ROWS if feedback else 1
         self._levels = np.geomspace(*demands.levels, 41)
         self._readings = self._nominal.read(self._levels)[0]
+        self._way = 1 if self._readings[-1] >= self._readings[0] else -1
         self._edges = _round_numbers(self._readings)
         self._doses = _choices(demands.doses, demands.execution.dose_step)
         self._waits = _choices(demands.intervals, 0.0)
@@ -48,7 +50,7 @@ class TableSearch:
                 self._split(self._kept[rows - 1]),
                 self._proportional(rows, 100 if again else 500),
             ]
-            seeds += [self._kept[rows]] if again else []
+            seeds += [self._kept[rows] if again else self._flat(rows)]
             tables, merits = self._select(np.concatenate(seeds), patients, goal)
             for _ in range(3 if again else 8):
                 children, theirs = self._select(self._mutated(tables), patients, goal)
@@ -70,7 +72,9 @@ class TableSearch:
 
     def _select(self, places: Places, patients: Patients, goal: Goal) -> tuple[Places, Array]:
         """Return the best of these tables, best first, with their merits."""
-        places = np.unique(places[(np.diff(places[:, 0, 1:]) > 0).all(axis=1)], axis=0)
+        rates = self._doses[places[:, 1]] / self._waits[places[:, 2]]
+        sensible = (self._way * np.diff(rates) <= 1e-12 * rates[:, 1:]).all(axis=1)
+        places = np.unique(places[sensible & (np.diff(places[:, 0, 1:]) > 0).all(axis=1)], axis=0)
         merits = np.zeros(len(places))
         for first in range(0, len(places), _BATCH):
             tables = self._tables(places[first : first + _BATCH])
@@ -83,6 +87,12 @@ class TableSearch:
             merits[first : first + _BATCH] = costs + price + (excesses > 0) * (3 + 30 * excesses)
         order = np.argsort(merits)[:_KEPT]
         return places[order], merits[order]
+
+    def _flat(self, rows: int) -> Places:
+        """Return the best fixed schedule as a table, so that there is always one to keep."""
+        table = np.repeat(self._kept[1][:1], rows, axis=2)
+        table[0, 0, 1:] = np.arange(rows - 1)
+        return table
 
     def _split(self, tables: Places) -> Places:
         """Cut a band of each table in two, and give one half a new entry."""
@@ -113,10 +123,9 @@ class TableSearch:
 
     def _proportional(self, rows: int, count: int) -> Places:
         """Return tables that dose each band towards a target level, with a random gain."""
-        rng, order = self._rng, np.argsort(self._readings)
+        rng, way, order = self._rng, self._way, np.argsort(self._readings)
         edges = np.sort(rng.random((count, len(self._edges))).argsort(axis=1)[:, : rows - 1])
         at = np.interp(self._edges[edges], self._readings[order], np.log(self._levels[order]))
-        way = 1 if self._readings[-1] >= self._readings[0] else -1
         at = np.hstack([at[:, :1] - 0.2 * way, at, at[:, -1:] + 0.2 * way])
         levels = np.exp((at[:, 1:] + at[:, :-1]) / 2)
         targets = np.exp(rng.uniform(at.min(axis=1), at.max(axis=1)))[:, None]

@@ -150,7 +150,7 @@ def _best(prover: Prover, demands: Demands) -> WindowDesign:
         raise error
     rule = search.prove()
     fixed = Search(prover, replace(demands, local_rate=math.inf), feedback=False).prove()
-    goal = Goal(demands, 0.0)
+    goal = Goal(demands, 0.0).eased(0)
     if (
         fixed
         and Proposal(fixed.proposal.rule, fixed.proposal.rule.outcome(search.crowd, goal)).works
