@@ -1,0 +1,143 @@
+"""Every steady state lies in a leaf of the cover, and every leaf keeps the stated ranges.
+
+**Hypothesis**, which the caller verifies. The plant is defined and stable, each dose is complete
+by the next reading, and there are no timing errors. For each patient and orbit the dose and the
+interval converge, a titration ends up holding no dose, and the limit of the pre-dose output lies in
+a given interval. Every orbit then keeps the stated ranges from some time on.
+
+The cover is one tree for each case, in preorder: ``[axis, point]`` cuts a box, lower half first,
+``"narrow"`` narrows it, and null is a leaf.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+
+from flint import arb
+
+from verification.checker.arithmetic import NONNEGATIVE, ZERO, Box, Interval, between, interval
+from verification.checker.deadline import in_time
+from verification.checker.problem import Problem
+from verification.checker.reading import Json, expect, fields, items, number, require, whole
+from verification.checker.steady.boxes import Steady
+from verification.checker.steady.conditions import Empty
+from verification.checker.steady.controller import OUTPUT, Case, cases
+from verification.checker.steady.plant import Plant
+
+QUANTITIES = "output pre_dose peak mean dose period"
+_MISSING: Json = object()
+_FURTHER_BOXES = 40
+"""A leaf that fails, as it may by different rounding, is refined with this many more boxes."""
+
+
+def verify_steady(
+    problem: Problem,
+    outputs: Interval,
+    evidence: Json,
+    within: Mapping[str, Interval] | None = None,
+    caps: Sequence[tuple[float, float]] = (),
+) -> dict[str, Interval]:
+    """Return the range of each of `QUANTITIES`, or raise `Rejected`.
+
+    Also verify the claims: bounds by quantity, and caps on the dose as ``(amount, window)``.
+    """
+    basis, centred, fineness, cover, stated = fields(
+        evidence, "basis centred fineness cover ranges"
+    )
+    expect(type(centred) is bool, centred, "true or false")
+    require(not problem.timing_error, "timing errors leave no steady state")
+    ranges = dict(zip(QUANTITIES.split(), map(interval, fields(stated, QUANTITIES)), strict=True))
+    require(ranges["period"].lo > 0, "the steady intervals are not positive")
+    for name, bounds in (within or {}).items():
+        require(ranges[name].inside(bounds), f"the claim on the {name} range is not established")
+    leaves = _Leaves(Plant(problem, basis, centred), whole(fineness, 1, 24), ranges, caps)
+    entries = iter(items(cover))
+    for case in cases(problem):
+        given = NONNEGATIVE if problem.dose_step else ZERO
+        leaves.verify(
+            case, (*problem.patients, between(*case.band), case.running, given, outputs), entries
+        )
+    require(not [*entries], "a cover has entries to spare")
+    return ranges
+
+
+class _Leaves:
+    def __init__(
+        self,
+        plant: Plant,
+        fineness: int,
+        ranges: dict[str, Interval],
+        caps: Iterable[tuple[float, float]],
+    ) -> None:
+        self._plant, self._fineness, self._ranges, self._caps = plant, fineness, ranges, list(caps)
+
+    def verify(self, case: Case, root: Box, entries: Iterator[Json]) -> None:
+        """Walk one tree. None stands for a box that is known to be empty."""
+        pending: list[Box | None] = [root]
+        while pending:
+            in_time()
+            box, entry = pending.pop(), next(entries, _MISSING)
+            require(entry is not _MISSING, "a piece of a cover is missing")
+            if entry is None:
+                require(
+                    box is None or self._keeps(case, box), "the steady states are not as stated"
+                )
+            elif entry == "narrow":
+                pending.append(box and self._narrowed(case, box))
+            else:
+                axis = whole(items(entry, 2)[0], 0, len(root) - 1)
+                pending += _halves(box, axis, arb(number(entry[1])))[::-1]
+
+    def _narrowed(self, case: Case, box: Box) -> Box | None:
+        try:
+            return Steady(self._plant, case, box, self._fineness).box
+        except Empty:
+            return None
+
+    def _keeps(self, case: Case, leaf: Box) -> bool:
+        pending = [(leaf, 0)]
+        for _ in range(1 + _FURTHER_BOXES):
+            box, depth = pending.pop()
+            try:
+                steady = Steady(self._plant, case, box, self._fineness + 3 * bool(depth))
+                kept = self._regimens_keep(*steady.regimens()) and steady.outputs_keep(self._ranges)
+            except Empty:
+                kept = True
+            if not kept:
+                parts = _bisected(steady.box) if depth else [steady.box]
+                pending += [(part, depth + 1) for part in parts]
+            if not pending:
+                return True
+        return False
+
+    def _regimens_keep(self, dose: Interval, period: Interval) -> bool:
+        """With reading errors an orbit may also pass through leaves with slightly larger doses."""
+        if not (dose.inside(self._ranges["dose"]) and period.inside(self._ranges["period"])):
+            return False
+        mine, anywhere = (Fraction(x.floats()[1]) for x in (dose, self._ranges["dose"]))
+        for amount, window in self._caps:
+            count = math.ceil(Fraction(window) / Fraction(period.floats()[0]))
+            if not (count * mine < amount or count * anywhere <= amount):
+                return False
+        return True
+
+
+def _halves(box: Box | None, axis: int, point: arb) -> list[Box | None]:
+    """The point may lie outside a side that was narrowed here more than by the prover."""
+    if box is None:
+        return [None, None]
+    lo, hi = box[axis].lo, box[axis].hi
+    return [
+        (*box[:axis], Interval(a, b), *box[axis + 1 :]) if a <= b else None
+        for a, b in ((lo, min(point, hi)), (max(point, lo), hi))
+    ]
+
+
+def _bisected(box: Box) -> list[Box]:
+    def share(axis: int) -> float:
+        lo, hi = box[axis].floats()
+        return (hi - lo) / max(-lo, hi) if 0 < hi - lo < math.inf else 0.0
+
+    if not share(axis := max(range(len(box) + OUTPUT), key=share)):
+        return [box]
+    return [half for half in _halves(box, axis, box[axis].middle().lo) if half]

@@ -1,0 +1,97 @@
+"""The plant's matrices as forms, in coordinates that keep the errors small."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import reduce
+from itertools import starmap
+from operator import mul
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from verification.expressions.graph import ONE, Node, node, walk
+from verification.intervals.arrays import Array
+from verification.modes.transfer import Laurent, Monomial, expand, times, transfer
+from verification.problem import Realisation
+from verification.steady.division import inverse, solve
+from verification.steady.forms import ULP, Form, join
+
+_MOST_PAIRED = 10
+
+Factor = Callable[[Node, bool], Form]
+"""Gives the form of a graph, or with True that of its reciprocal."""
+
+
+class Sums:
+    """Laurent polynomials, as a row of monomials times a table of coefficients.
+
+    Entries that share a monomial then share its error, and a change of basis can cancel it.
+    """
+
+    def __init__(self, polynomials: list[Laurent], atoms: list[Node]) -> None:
+        monomials = [*dict.fromkeys(m for p in polynomials for m in p)] or [()]
+        self._monomials = [_factors(monomial, atoms) for monomial in monomials]
+        self.graphs = [graph for factors in self._monomials for graph, _ in factors]
+        table = np.array([[_float(p.get(m, Fraction())) for p in polynomials] for m in monomials])
+        self.table = Form.exactly(table, 0).widened(np.abs(table) * ULP)
+
+    def at(self, form: Factor) -> Form:
+        """Return one row of the polynomials' values for each box."""
+        row = join([reduce(mul, starmap(form, factors))[:, None] for factors in self._monomials], 1)
+        return row @ row.like(self.table.centre).widened(self.table.error)
+
+
+class Matrices:
+    """``[[A, B], [C, 0]]`` for the state ``x`` with ``basis @ x`` the plant's own state."""
+
+    def __init__(self, plant: Realisation, basis: Array, centred: bool) -> None:
+        self.plant, self.basis, self.centred, self.order = plant, basis, centred, len(basis)
+        n, atoms = self.order, list[Node]()
+        entries = expand(plant.entries, atoms)
+        *a, b, c = (entries[i : i + n] for i in range(0, len(entries), n))
+        rows = [*([*row, entry] for row, entry in zip(a, b, strict=True)), [*c, {}]]
+        self._entries = Sums([entry for row in rows for entry in row], atoms)
+        table = self._entries.table.reshaped(-1, n + 1, n + 1)
+        change = Form.exactly(block_diag(basis, 1.0)[None], 0)
+        self._entries.table = solve(change, table @ change).reshaped(-1, (n + 1) ** 2)
+        self._gain = _gain(plant) if centred else None
+        graphs = self._entries.graphs + (self._gain.graphs if self._gain else [])
+        self.nodes = walk([*graphs, plant.lag, plant.infusion_time])
+
+    def paired(self, parameters: int) -> bool:
+        """Whether paired forms pay: a box costs about three times as much, but few are needed."""
+        return self.order > 1 and 0 < parameters <= _MOST_PAIRED
+
+    def at(self, form: Factor) -> tuple[Form, Form]:
+        """Return the matrix, and the area ``-C A^-1 B`` under the response to a unit dose."""
+        n = self.order
+        system = self._entries.at(form).reshaped(-1, n + 1, n + 1)
+        if self._gain is None:
+            return system, -(system[:, n:, :n] @ solve(system[:, :n, :n], system[:, :n, n:]))[
+                :, 0, 0
+            ]
+        parts = self._gain.at(form)
+        return system, parts[:, 0] * inverse(parts[:, 1])
+
+
+def _gain(plant: Realisation) -> Sums:
+    """Return the top and bottom of the transfer function at 0. Often the bottom cancels."""
+    exact = transfer(plant)
+    top, bottom = exact.numerator[-1], reduce(times, [factor[-1] for factor in exact.factors])
+    if len(bottom) == 1:
+        ((monomial, value),) = bottom.items()
+        over = {tuple([(atom, -power) for atom, power in monomial]): 1 / value}
+        top, bottom = times(top, over), times(bottom, over)
+    return Sums([top, bottom], list(exact.atoms))
+
+
+def _factors(monomial: Monomial, atoms: list[Node]) -> list[tuple[Node, bool]]:
+    powers = [
+        (atoms[i] if abs(n) == 1 else node("powi", atoms[i], value=abs(n)), n < 0)
+        for i, n in monomial
+    ]
+    return powers or [(ONE, False)]
+
+
+def _float(value: Fraction) -> float:
+    return float(value) if abs(value) < 1e300 else np.nan
