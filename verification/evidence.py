@@ -1,11 +1,13 @@
 """What the criteria hand to a certificate: their findings, and the evidence for its file."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from verification.any_order.absorbing import Absorbing
 from verification.any_order.norms import Norm
 from verification.intervals.arithmetic import Interval
 from verification.intervals.cover import Cover
+from verification.orbits.counterexample import Counterexample
 from verification.orbits.periodic import Orbit
 from verification.reach.layers import Layer
 from verification.results import Criterion, Verdict
@@ -29,6 +31,15 @@ class Shrinking:
     pieces: int
     contraction: tuple[Norm, Orbit] | None = None
     """The norm that contracts on the last layer, and the 1-cycle."""
+    counterexample: Counterexample | None = None
+
+
+class RivalBrackets(NamedTuple):
+    """What refutes a first-order loop: one 2-cycle, or two different periodic orbits."""
+
+    patient: tuple[float, ...]
+    orbits: tuple[tuple[Interval, int], ...]
+    """Each bracket holds a pre-dose output that returns after that many doses."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,4 @@ class Convergence:
     rate: Rate | None = None
     no_two_cycle: Cover | None = None
     shrinking: Shrinking | None = None
-    rivals: tuple[Orbit, ...] = ()
-    """A refutation: two different periodic points, or one 1-cycle with `squarings`."""
-    squarings: int | None = None
+    rivals: RivalBrackets | None = None

@@ -58,6 +58,11 @@ class Witness:
         The errors that produce the orbit, in the form that `impulsive_response` replays.
     window : tuple of (float, float)
         For a dose cap, the time and size of each dose in the window that exceeds it.
+    relative_errors : tuple of float
+        The relative errors of the readings, in the same form as the other errors.
+    regimen : (float, float) or None
+        Under a `Titration`, the dose and the interval that are running before the first reading.
+        Replay the orbit with ``dataclasses.replace(titration, dose=..., interval=...)``.
     """
 
     points: tuple[float, ...]
@@ -70,6 +75,8 @@ class Witness:
     measurement_errors: tuple[float, ...] = field(repr=False)
     timing_errors: tuple[float, ...] = field(repr=False)
     window: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    relative_errors: tuple[float, ...] = field(default=(), repr=False)
+    regimen: tuple[float, float] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)

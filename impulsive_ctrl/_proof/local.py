@@ -10,7 +10,6 @@ from impulsive_ctrl._design.main_cycle import main_cycle
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._proof.scope import exact_laws, problem_of, require_first_order
-from verification.any_order.basin import ellipsoid
 from verification.any_order.frame import frame
 from verification.errors import InputError, NotProvedError
 from verification.first_order import basin, quadratic
@@ -19,8 +18,9 @@ from verification.hypothesis import Laws
 from verification.intervals.arithmetic import Bounds, Interval
 from verification.intervals.conditions import sound_arithmetic
 from verification.loop import EnclosedLoop
+from verification.orbits.basin import ellipsoid
+from verification.orbits.moves import EXACT
 from verification.orbits.periodic import Orbit, verify_periodic
-from verification.orbits.sketch import EXACT
 from verification.problem import Array, Execution
 from verification.reach.dynamics import Dynamics, first_order_dynamics
 

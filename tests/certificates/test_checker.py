@@ -177,6 +177,7 @@ def test_a_stable_cycle_cannot_be_passed_off_as_a_counterexample(saved, check):
         {"name": "convergence", "verdict": "refuted", "points": [[0, 2 * cycle["pre_dose"][1]]]}
     ]
     evidence["convergence"] = {"orbits": [evidence["contraction"]["cycle"]] * 2, "squarings": 3}
+    evidence["convergence"]["basis"] = evidence["basis"]
     assert check(document).reason == "convergence is not refuted"
 
 

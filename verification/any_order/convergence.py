@@ -1,23 +1,23 @@
 """Run the criteria for a higher-order plant, and say what each of them found."""
 
 from contextlib import suppress
+from dataclasses import replace
 
-import numpy as np
-
-from verification.any_order import cycles, shrinking
+from verification.any_order import shrinking
 from verification.any_order.absorbing import absorbing_box
-from verification.any_order.basin import cycle_factor, ellipsoid
 from verification.any_order.frame import Frame
 from verification.any_order.norms import Norm
 from verification.evidence import Convergence, Shrinking
 from verification.intervals.arithmetic import Undefined
-from verification.intervals.matrices import exact, midpoints
+from verification.intervals.matrices import exact
+from verification.orbits.basin import cycle_factor, ellipsoid
+from verification.orbits.candidates import one_cycles
+from verification.orbits.counterexample import Counterexample, refute_convergence
 from verification.orbits.periodic import Orbit
-from verification.problem import Array
 from verification.reach.dynamics import Dynamics
 from verification.reach.layers import Layer
 from verification.results import Criterion, Verdict
-from verification.units import amount, span
+from verification.units import span
 
 _SLABS_FOR_BOUNDS = 96
 _SLABS_FOR_PROOF = 1536
@@ -36,24 +36,13 @@ def converges(frame: Frame) -> Convergence:
     """Decide whether one stable 1-cycle attracts every orbit."""
     dynamics, unit = frame.dynamics, frame.dynamics.laws.loop.problem.units.output
     absorbing = absorbing_box(dynamics)
-    found = cycles.one_cycles(dynamics, dynamics.output(absorbing.box))
-    if rivals := cycles.rivals(dynamics, found, ()):
-        return _refuted(dynamics, rivals, bounded(dynamics), ())
-    if found and (squarings := cycles.instability(dynamics, found[0])) is not None:
-        z = amount(cycles.pre_dose_output(dynamics, found[0]).mid, unit)
-        finding = f"The 1-cycle with the pre-dose output {z} is unstable."
-        return Convergence(
-            Verdict.REFUTED,
-            finding,
-            (Criterion("local_stability", Verdict.REFUTED, finding),),
-            shrinking=bounded(dynamics),
-            rivals=(found[0],),
-            squarings=squarings,
-        )
+    if refuted := refute_convergence(dynamics.laws, (), thorough=False):
+        return _refuted(refuted, bounded(dynamics), ())
+    found = one_cycles(dynamics, frame.inverse.astype(float))
     norm, local = None, _local_stability(frame, found)
     if found:
         with suppress(Undefined):
-            norm = Norm.of(exact(cycle_factor(dynamics, found[0])))
+            norm = Norm.of(exact(cycle_factor(found[0])))
     layers: list[Layer] = []
     doubted, slabs = False, _SLABS_FOR_PROOF if norm else _SLABS_FOR_BOUNDS
     for layer in shrinking.layers(dynamics, absorbing.box, pieces=1, most_slabs=slabs):
@@ -68,11 +57,11 @@ def converges(frame: Frame) -> Convergence:
             return Convergence(Verdict.PROVED, finding, criteria, shrinking=proof)
         if not doubted and len(layer.edges) - 1 > _SLABS_BEFORE_DOUBT:
             doubted = True
-            if rivals := cycles.rivals(dynamics, found, starts_in(dynamics, layer)):
+            if refuted := refute_convergence(dynamics.laws, (), thorough=True):
                 break
     cover = Shrinking(absorbing, shrinking.up_to_smallest(layers), 1)
-    if rivals := rivals or cycles.rivals(dynamics, found, starts_in(dynamics, cover.layers[-1])):
-        return _refuted(dynamics, rivals, cover, (local,))
+    if refuted := refuted or refute_convergence(dynamics.laws, (), thorough=True):
+        return _refuted(refuted, cover, (local,))
     finding = (
         f"After {len(layers)} rounds the cover still spans the pre-dose outputs "
         f"{span(cover.layers[-1].outputs.endpoints, unit)}, and its budget is spent. No rival "
@@ -80,12 +69,6 @@ def converges(frame: Frame) -> Convergence:
     )
     criteria = (local, Criterion("shrinking_cover", Verdict.UNDECIDED, finding))
     return Convergence(Verdict.UNDECIDED, finding, criteria, shrinking=cover)
-
-
-def starts_in(dynamics: Dynamics, layer: Layer, count: int = 49) -> list[Array]:
-    """Return states spread over the layer, from which to look for orbits."""
-    boxes = [box for _, box in layer.patches(dynamics.c).values()]
-    return list(midpoints(boxes)[np.unique(np.linspace(0, len(boxes) - 1, count).astype(int))])
 
 
 def _local_stability(frame: Frame, found: list[Orbit]) -> Criterion:
@@ -101,13 +84,11 @@ def _local_stability(frame: Frame, found: list[Orbit]) -> Criterion:
     return Criterion("local_stability", Verdict.UNDECIDED, finding)
 
 
-def _refuted(
-    dynamics: Dynamics, rivals: list[Orbit], cover: Shrinking, local: tuple[Criterion, ...]
-) -> Convergence:
-    unit = dynamics.laws.loop.problem.units.output
-    outputs = ", ".join(f"{step.output.mid:.6g}" for step in rivals[0].steps)
-    finding = (
-        f"There is a second periodic orbit, with pre-dose outputs {outputs} {unit}".rstrip() + "."
+def _refuted(found: Counterexample, cover: Shrinking, local: tuple[Criterion, ...]) -> Convergence:
+    name = "shrinking_cover" if found.evidence["squarings"] is None else "local_stability"
+    criteria = (
+        *[c for c in local if c.name != name],
+        Criterion(name, Verdict.REFUTED, found.reason),
     )
-    criteria = (*local, Criterion("shrinking_cover", Verdict.REFUTED, finding))
-    return Convergence(Verdict.REFUTED, finding, criteria, shrinking=cover, rivals=tuple(rivals))
+    cover = replace(cover, counterexample=found)
+    return Convergence(Verdict.REFUTED, found.reason, criteria, shrinking=cover)

@@ -84,6 +84,12 @@ class Exponential:
         return tuple([plus(row, error) for row in total])
 
 
+def infusing(generator: Matrix, b: Box, time: Interval) -> Exponential:
+    """Return the flow of the state followed by the dose, as an infusion runs from 0 to 1."""
+    rows = [(*scale(row, time), entry) for row, entry in zip(generator, b, strict=True)]
+    return Exponential((*rows, (ZERO,) * (len(b) + 1)))
+
+
 def _last_bit(t: float) -> float:
     numerator, denominator = t.as_integer_ratio()
     return (numerator & -numerator) / denominator

@@ -12,15 +12,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from verification.any_order.basis import working_basis
-from verification.any_order.exponential import Exponential
+from verification.any_order.exponential import Exponential, infusing
 from verification.any_order.positivity import positive_chain, positive_realisation
 from verification.errors import InputError, NotProvedError
-from verification.hypothesis import prove_laws
+from verification.hypothesis import Laws, prove_laws
+from verification.intervals.arithmetic import ONE, ZERO
 from verification.intervals.enclosure import Box
-from verification.intervals.matrices import enclose, exact, exact_inverse
+from verification.intervals.matrices import (
+    apply,
+    enclose,
+    exact,
+    exact_inverse,
+    midpoints,
+    product,
+    thin,
+    transpose,
+)
 from verification.loop import EnclosedLoop
 from verification.problem import Array, Execution
-from verification.reach.dynamics import Dynamics
+from verification.reach.dynamics import Delivery, Dynamics
 
 Starts = Literal["all", "nonnegative", "reachable"]
 MAX_ORDER = 12
@@ -84,10 +94,30 @@ def frame(loop: EnclosedLoop, execution: Execution) -> Frame:
                 f"The plant's output could not be shown to stay non-negative. {error}"
             ) from None
         starts = "nonnegative" if positive else "reachable"
+    dynamics, basis, inverse = in_working_basis(laws, ())
+    return Frame(dynamics, basis, inverse, starts, positive, chain)
+
+
+def in_working_basis(laws: Laws, patient: Box) -> tuple[Dynamics, Array, NDArray[Any]]:
+    """Return one patient's dynamics in the coordinates ``x = V w``, then ``V`` and its inverse."""
+    *entries, lag, infusion_time = laws.loop.plant(*patient)
+    n = laws.loop.problem.order
+    rows = tuple([tuple(entries[i : i + n]) for i in range(0, len(entries), n)])
+    middle = midpoints(rows)
+    a, b, c = middle[:n], middle[n], middle[n + 1]
     basis = working_basis(a)
     basis *= 2.0 ** np.round(np.log2(np.abs(np.linalg.solve(basis, b)).max()))
     inverse = exact_inverse(exact(basis))
-    flow = Exponential(enclose(inverse @ exact(a) @ exact(basis)))
-    into, out = enclose(np.array([inverse @ exact(b), exact(c) @ exact(basis)]))
-    dynamics = Dynamics(laws, (), flow, into, out, laws.lowest_output)
-    return Frame(dynamics, basis, inverse, starts, positive, chain)
+    if all(entry.is_singleton for entry in entries):
+        generator = enclose(inverse @ exact(a) @ exact(basis))
+        into, out = enclose(np.array([inverse @ exact(b), exact(c) @ exact(basis)]))
+    else:
+        forth, back = enclose(inverse), tuple(map(thin, basis))
+        generator = product(forth, rows[:n], back)
+        into, out = apply(forth, rows[n]), apply(transpose(back), rows[n + 1])
+    delivery = None
+    if not laws.loop.problem.plant.instant:
+        left = infusing(generator, into, infusion_time).move(ONE, (*[ZERO] * n, ONE))
+        delivery = Delivery(lag, infusion_time, left[:n])
+    flow = Exponential(generator)
+    return Dynamics(laws, patient, flow, into, out, laws.lowest_output, delivery), basis, inverse

@@ -3,7 +3,6 @@
 import math
 from functools import partial
 
-from verification.certificates import witnesses
 from verification.certificates.certificate import Certificate
 from verification.certificates.record import Record, SafetyEvidence
 from verification.certificates.request import Request
@@ -12,8 +11,7 @@ from verification.claims import Safety, Within, from_start, statement
 from verification.errors import NotProvedError
 from verification.intervals.arithmetic import from_fraction
 from verification.intervals.conditions import sound_arithmetic
-from verification.intervals.matrices import thin
-from verification.orbits.breaches import Breach, breach_from_start, long_run_breach
+from verification.orbits.counterexample import Counterexample, refute
 from verification.problem import Problem, Start
 from verification.results import Claim, Named, Verdict
 from verification.safety.from_start import Tube, safe_tube
@@ -39,8 +37,9 @@ def certify(problem: Problem, request: Request) -> Certificate:
 def _certificate(problem: Problem, request: Request) -> Certificate:
     setting = Setting.of(problem, request)
     evidence = {name: _decide(setting, request, name) for name in request.safety}
-    claims = [_main_claim(setting, request)]
+    claims = [_main_claim(setting, request, refuted := setting.counterexample())]
     claims += [_safety_claim(setting, request, name, found) for name, found in evidence.items()]
+    evidence |= {"convergence": refuted} if refuted else {}
     convergence = setting.convergence
     has_cycle = request.execution.exact and convergence.verdict
     return Certificate(
@@ -62,13 +61,13 @@ def _undecided(problem: Problem, request: Request, reason: str) -> Certificate:
     return Certificate(Named(claims), Named(), bounds, None, None, Record(problem, request))
 
 
-def _main_claim(setting: Setting, request: Request) -> Claim:
-    found = setting.convergence
-    if not found.rivals:
-        return Claim(*request.main_claim(setting.laws.loop.problem), found.verdict, found.reason)
-    witness = witnesses.witness(setting, found.rivals[0])
-    reason = found.reason + witnesses.patient_words(witness)
-    return Claim(*request.main_claim(setting.laws.loop.problem), found.verdict, reason, witness)
+def _main_claim(setting: Setting, request: Request, refuted: Counterexample | None) -> Claim:
+    found, claim = setting.convergence, request.main_claim(setting.laws.loop.problem)
+    if refuted:
+        return Claim(*claim, Verdict.REFUTED, refuted.reason, refuted.witness)
+    if found.rivals:
+        return Claim(*claim, Verdict.UNDECIDED, f"{found.reason} It could not be enclosed.")
+    return Claim(*claim, found.verdict, found.reason)
 
 
 def _decide(setting: Setting, request: Request, name: str) -> SafetyEvidence:
@@ -78,10 +77,8 @@ def _decide(setting: Setting, request: Request, name: str) -> SafetyEvidence:
         return _from_start(setting, claim, request.start)
     if all(trap.meets(claim) for trap in setting.traps.results.values()):
         return None
-    patients = [setting.dynamics(patient) for patient in setting.suspects()]
-    known = [(setting.dynamics(thin(o.patient)), o) for o in setting.convergence.rivals]
-    if breach := long_run_breach(claim, patients, setting.long_run_starts(), known):
-        return breach
+    if found := refute(setting.laws, claim, None, setting.suspects(), thorough=True):
+        return found
     earlier = list(request.safety.values())[: list(request.safety).index(name)]
     kept = [c for c in earlier if all(t.meets(c) for t in setting.traps.results.values())]
     setting.traps.insist(lambda trap: all(trap.meets(c) for c in (*kept, claim)))
@@ -90,21 +87,21 @@ def _decide(setting: Setting, request: Request, name: str) -> SafetyEvidence:
 
 def _from_start(setting: Setting, claim: Safety, start: Start) -> SafetyEvidence:
     launch = partial(setting.launch, start.state)
-    if breach := breach_from_start(claim, start, [*map(launch, setting.suspects())]):
-        return breach
+    launch(setting.laws.loop.patients)  # refuses a start that the laws are not proved for
+    erring = not setting.laws.execution.exact
+    if found := refute(setting.laws, claim, start, setting.suspects(), thorough=erring):
+        return found
     tubes = Patients(setting.laws.loop.patients, partial(safe_tube, claim, start, launch))
     if not tubes.insist(lambda tube: tube is not None):
-        return None
+        return refute(setting.laws, claim, start, setting.suspects(), thorough=True)
     return tubes.cover, tuple([tube for tube in tubes.in_order() if tube])
 
 
 def _safety_claim(setting: Setting, request: Request, name: str, found: SafetyEvidence) -> Claim:
     claim, units = request.safety[name], setting.laws.loop.problem.units
     words = statement(name, claim, units)
-    if isinstance(found, Breach):
-        witness = witnesses.witness(setting, found.orbit, request.start, found)
-        reason = witnesses.breach_words(claim, found, witness, units)
-        return Claim(name, words, Verdict.REFUTED, reason, witness)
+    if isinstance(found, Counterexample):
+        return Claim(name, words, Verdict.REFUTED, found.reason, found.witness)
     traps = list(setting.traps.results.values())
     tubes: tuple[Tube, ...] = found[1] if found else ()
     if from_start(name) and not tubes:

@@ -11,12 +11,12 @@ from verification.evidence import Convergence
 from verification.first_order.limits import absorbing_interval
 from verification.intervals.arithmetic import Bounds
 from verification.intervals.cover import Cover
-from verification.orbits.breaches import Breach
+from verification.orbits.counterexample import Counterexample
 from verification.problem import Array, Problem
 from verification.safety.from_start import Tube
 from verification.safety.long_run import TrapEvidence
 
-SafetyEvidence = Breach | tuple[Cover, tuple[Tube, ...]] | None
+SafetyEvidence = Counterexample | tuple[Cover, tuple[Tube, ...]] | None
 """A counterexample, or a tube for each box of patients. Long-run claims rest on the traps."""
 
 

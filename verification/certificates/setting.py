@@ -10,14 +10,13 @@ from verification.certificates.request import Request
 from verification.evidence import Convergence
 from verification.expressions.program import Program
 from verification.first_order import convergence as first_order
-from verification.first_order.two_cycle import sample_patients
 from verification.hypothesis import Laws, prove_laws
 from verification.intervals.arithmetic import Interval
-from verification.intervals.cover import centre
 from verification.intervals.enclosure import Box, enclosure
-from verification.intervals.matrices import midpoints
+from verification.intervals.matrices import thin
 from verification.loop import EnclosedLoop
-from verification.problem import Array, Problem
+from verification.orbits.counterexample import Counterexample, from_brackets
+from verification.problem import Problem
 from verification.reach.dynamics import Dynamics, first_order_dynamics
 from verification.results import Verdict
 from verification.safety.long_run import Trap, any_order_traps, first_order_traps, output_bounds
@@ -83,30 +82,21 @@ class Setting:
             return self.frame.from_states(x, x), self.frame.coordinates(x)
         return self.dynamics(patients), (self._output_weight(patients) * state[0],)
 
-    def plant_state(self, state: Box, patient: Box) -> tuple[float, ...]:
-        """Return the middle of a box in the plant's own coordinates."""
-        if self.frame:
-            return tuple((self.frame.basis @ midpoints([state])[0]).tolist())
-        return (state[0].mid / self._output_weight(patient).mid,)
-
     def _output_weight(self, patients: Box) -> Interval:
         problem = self.laws.loop.problem
         return enclosure(Program(problem.plant.c), (), problem.parameters)(*patients)[0]
 
-    def suspects(self) -> list[Box]:
-        """Return single patients among whom to look for a counterexample."""
+    def suspects(self) -> list[dict[str, float]]:
+        """Return the patients whose proved bounds are the worst."""
         traps = self.traps.results
         lowest = min(traps, key=lambda piece: traps[piece].output[0])
         highest = max(traps, key=lambda piece: traps[piece].output[1])
-        extra = [centre(lowest.box), centre(highest.box)]
-        return list(dict.fromkeys([*sample_patients(self.laws.loop), *extra]))
+        rivals = [thin(self.convergence.rivals.patient)] if self.convergence.rivals else []
+        return [*map(self.laws.loop.named, (lowest.box, highest.box, *rivals))]
 
-    def long_run_starts(self) -> list[Array]:
-        """Return states from which to look for periodic orbits."""
-        count = 1 if self.convergence.verdict and self.laws.execution.exact else 3
-        if self.frame:
-            layer = self.traps.in_order()[0].stage.layer
-            return any_order.starts_in(self.frame.dynamics, layer, count)
-        lo = output_bounds(self.traps)[0]
-        hi = max(trap.stage.layer.edges[-1] for trap in self.traps.results.values())
-        return list(np.linspace([lo], [hi], count))
+    def counterexample(self) -> Counterexample | None:
+        """Return the refutation of convergence, if there is one."""
+        found = self.convergence
+        if found.rivals:
+            return from_brackets(self.laws, *found.rivals, found.reason)
+        return found.shrinking.counterexample if found.shrinking else None

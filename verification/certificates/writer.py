@@ -17,7 +17,7 @@ from verification.expressions.graph import Node, flatten
 from verification.files import write_atomically
 from verification.intervals.arithmetic import Interval
 from verification.intervals.matrices import Matrix, midpoints
-from verification.orbits.breaches import Breach
+from verification.orbits.counterexample import Counterexample
 from verification.orbits.periodic import Orbit
 from verification.reach.layers import Layer
 from verification.results import Claim
@@ -118,13 +118,9 @@ def _evidence(record: Record) -> Json | None:
         evidence |= {"domain": record.domain, "no_two_cycle": found.no_two_cycle}
         evidence["rate"] = found.rate and found.rate.cover
     evidence |= {"patients": record.patients, "traps": [*map(_trap, record.traps)]}
-    if found.rivals:
-        orbits = [*map(_orbit, found.rivals)]
-        evidence["convergence"] = {"orbits": orbits, "squarings": found.squarings}
     for name, item in record.safety.items():
-        if isinstance(item, Breach):
-            place = {"first": item.first, "delay": item.delay, "count": item.count}
-            evidence[name] = {"orbit": _orbit(item.orbit), **place}
+        if isinstance(item, Counterexample):
+            evidence[name] = item.evidence
         elif item:
             evidence[name] = {"patients": item[0], "tubes": [*map(_tube, item[1])]}
     return evidence
@@ -136,7 +132,10 @@ def _shrinking(proof: Shrinking) -> Json:
         "layers": [*map(_layer, proof.layers)],
         "pieces": proof.pieces,
         "contraction": proof.contraction
-        and {"norm": _floats(proof.contraction[0].factor), "cycle": _orbit(proof.contraction[1])},
+        and {
+            "norm": _floats(proof.contraction[0].factor),
+            "cycle": _orbit(proof.contraction[1]),
+        },
     }
 
 
@@ -159,12 +158,8 @@ def _layer(layer: Layer) -> Json:
 
 
 def _orbit(orbit: Orbit) -> Json:
-    return {
-        "patient": orbit.patient,
-        "errors": orbit.errors,
-        "box": orbit.box,
-        "preconditioner": orbit.preconditioner and _floats(orbit.preconditioner),
-    }
+    matrix = _floats(orbit.preconditioner or ())
+    return {"patient": [], "errors": [[0, 0]], "box": orbit.box, "preconditioner": matrix}
 
 
 def _floats(matrix: Matrix) -> Any:

@@ -95,7 +95,7 @@ def check_certificate(path: str | os.PathLike[str], *, time_limit: float = 600) 
     document = load(path)
     try:
         with _ARB, ctx.workprec(PRECISION), time_limit_of(time_limit):
-            problem, rivals = verify(document)
+            problem, refutations = verify(document)
     except OutOfTime:
         raise CertificateFileError(
             f"{os.fspath(path)} could not be checked in {time_limit:g} seconds, so it is neither "
@@ -109,4 +109,4 @@ def check_certificate(path: str | os.PathLike[str], *, time_limit: float = 600) 
         return CheckResult(False, reason=f"the key {error.args[0]!a:.60} is missing")
     except _DAMAGE as error:
         return CheckResult(False, reason=f"its content is malformed ({error!a:.80})")
-    return CheckResult(True, document["verdict"], summary=summary(problem, document, rivals))
+    return CheckResult(True, document["verdict"], summary=summary(problem, document, refutations))

@@ -1,7 +1,7 @@
 """Verify everything that a certificate states."""
 
-from verification.checker import any_order, orbits
-from verification.checker.arithmetic import ZERO, Interval, around, interval, leaves
+from verification.checker import any_order, counterexamples
+from verification.checker.arithmetic import Interval, interval, leaves
 from verification.checker.first_order import FirstOrder
 from verification.checker.layers import Layer, flat, stays_within
 from verification.checker.problem import Problem, upgraded
@@ -13,21 +13,19 @@ from verification.checker.reading import (
     items,
     number,
     require,
-    whole,
 )
 from verification.checker.window import Stage, fullest
 
 _KEYS = "format version verdict starts ultimate_bounds cycle rate claims problem evidence"
 _SAFETY = {"within": "bounds", "dose_cap": "amount window"}
-_MAX_WINDOW_DOSES = 100_000
 
 Theory = FirstOrder | any_order.AnyOrder
 
 
-def verify(document: Json) -> tuple[Problem, list[list[Interval]]]:
+def verify(document: Json) -> tuple[Problem, dict[str, counterexamples.Refutation]]:
     """Raise `Rejected` unless every statement holds.
 
-    Return the problem, and the pre-dose outputs of each further orbit that refutes convergence.
+    Return the problem, and the refutation of each claim that has one.
     """
     _, _, verdict, starts, bounds, cycle, rate, claims, data, evidence = fields(document, _KEYS)
     problem = Problem(upgraded(data) if document["version"] == 1 else data)
@@ -39,25 +37,25 @@ def verify(document: Json) -> tuple[Problem, list[list[Interval]]]:
     if evidence is None:
         silent = bounds is None and all(claim["verdict"] == "undecided" for claim in claims)
         require(silent, "the evidence is missing")
-        return problem, []
+        return problem, {}
     expect(type(evidence) is dict, evidence, "an object")
     theory: Theory = (FirstOrder if problem.order == 1 else any_order.AnyOrder)(
         problem, starts, evidence
     )
-    rivals = []
     if converges:
         theory.verify_convergence(rate)
-    elif main["verdict"] == "refuted":
-        require(problem.exact, "a loop whose laws are bounded is bounded")
-        rivals = _verify_rivals(theory, main, *fields(evidence["convergence"], "orbits squarings"))
+    refutations = {}
+    for claim in (claim for claim in claims if claim["verdict"] == "refuted"):
+        require((name := claim["name"]) != "bounded", "a loop whose laws are bounded is bounded")
+        old = document["version"] == 1
+        found = counterexamples.upgraded(evidence, name) if old else evidence[name]
+        refutations[name] = counterexamples.verify_counterexample(problem, claim, found)
     traps = _verify_long_run(theory, interval(bounds), cycle, converges)
     for claim in safety:
         name = claim["name"]
-        if claim["verdict"] == "refuted":
-            _verify_breach(theory, claim, *fields(evidence[name], "orbit first delay count"))
-        elif claim["verdict"] == "undecided":
+        if claim["verdict"] != "proved":
             continue
-        elif name == "within":
+        if name == "within":
             require(interval(bounds).inside(interval(claim["bounds"])), "within is not established")
         elif name == "dose_cap":
             for stage, quantum in traps:
@@ -65,7 +63,7 @@ def verify(document: Json) -> tuple[Problem, list[list[Interval]]]:
                 require(total <= claim["amount"], "dose_cap is not established")
         else:
             _verify_tubes(theory, claim, *fields(evidence[name], "patients tubes"))
-    return problem, rivals
+    return problem, refutations
 
 
 def _verify_form(problem: Problem, verdict: Json, claims: Json) -> None:
@@ -135,50 +133,3 @@ def _verify_tubes(theory: Theory, claim: Json, cover: Json, tubes: Json) -> None
             total = fullest(opening, stages, claim["window"], number(quantum, POSITIVE))
             holds = total <= claim["amount"]
         require(holds, f"{claim['name']} is not established")
-
-
-def _periodic(theory: Theory, data: Json) -> orbits.Orbit:
-    return orbits.periodic(theory.dynamics(orbits.patient_of(theory.problem, data)), data)
-
-
-def _verify_points(claim: Json, orbit: orbits.Orbit) -> None:
-    idle = orbit.steps[0].dose.hi == 0 and orbit.steps[0].wait.hi == 0  # an empty opening
-    outputs = orbit.outputs[1:] if idle else orbit.outputs
-    stated = map(interval, items(claim["points"], len(outputs)))
-    require(all(map(Interval.inside, outputs, stated)), "a counterexample is not as stated")
-
-
-def _verify_rivals(
-    theory: Theory, claim: Json, data: Json, squarings: Json
-) -> list[list[Interval]]:
-    """One patient has two different periodic points, or an unstable 1-cycle."""
-    found = [_periodic(theory, orbit) for orbit in items(data, least=1)]
-    _verify_points(claim, found[0])
-    require(all(o["patient"] == data[0]["patient"] for o in data), "the orbits' patients differ")
-    outputs = [z for orbit in found for z in orbit.outputs]
-    two = max(z.lo for z in outputs) > min(z.hi for z in outputs)
-    require(
-        two or (squarings is not None and any_order.unstable(found[0], squarings)),
-        "convergence is not refuted",
-    )
-    return [orbit.outputs for orbit in found[1:]]
-
-
-def _verify_breach(theory: Theory, claim: Json, data: Json, *place: Json) -> None:
-    """A periodic orbit breaks a long-run claim, and any stretch one from time zero."""
-    if repeats := claim["name"] in _SAFETY:
-        orbit = _periodic(theory, data)
-    else:
-        orbit = orbits.from_time_zero(*theory.launch(orbits.patient_of(theory.problem, data)), data)
-    _verify_points(claim, orbit)
-    first = whole(place[0], 0, len(orbit.steps) - 1)
-    if "bounds" in claim:
-        step, delay = orbit.steps[first], number(place[1], 0)
-        z = orbit.dynamics.output(orbit.dynamics.flow.move(around(delay), step.after))
-        broken = delay < step.wait.lo and not z.touches(interval(claim["bounds"]))
-    else:
-        count = whole(place[2], 1, _MAX_WINDOW_DOSES if repeats else len(orbit.steps) - first)
-        steps = [orbit.steps[(first + i) % len(orbit.steps)] for i in range(count)]
-        fits = sum((step.wait for step in steps[:-1]), ZERO).hi < claim["window"]
-        broken = fits and sum((step.dose for step in steps), ZERO).lo > claim["amount"]
-    require(broken, f"the counterexample does not break {claim['name']}")

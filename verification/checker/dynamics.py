@@ -11,7 +11,7 @@ from verification.checker.arithmetic import ONE, ZERO, Box, Interval, Undefined,
 from verification.checker.flow import Decay, Exponential
 from verification.checker.laws import Laws
 from verification.checker.matrices import Matrix, apply, dot, plus, scale
-from verification.checker.reading import Json, whole
+from verification.checker.reading import Json, require, whole
 
 MAX_PIECES = 8
 
@@ -23,9 +23,29 @@ class Step(NamedTuple):
     image: Box
 
 
+def to_trough(
+    rule: list[float], flow: Decay | Exponential, dose: Interval, after: Box, taken: Interval
+) -> Step:
+    """Wait for a first-order output to fall to the level, from a dose complete at `taken`."""
+    level, longest = map(around, rule)
+    require(taken.hi <= longest.lo, "a dose may not be complete by the next reading")
+    if after[0].hi <= level.lo:
+        return Step(dose, taken, after, after)
+    if level.lo > 0:
+        fall = ia.log(ia.maximum(after[0] / level, ONE)) / -flow.generator[0][0]
+    else:  # no positive output reaches 0
+        fall = longest if after[0].lo > 0 else ZERO | longest
+    require(flow.generator[0][0].hi < 0, "the plant is not stable")
+    z = ia.maximum(ia.minimum(after[0], level), flow.move(longest - taken, after)[0])
+    return Step(dose, ia.minimum(taken + ia.maximum(fall, ZERO), longest), after, (z,))
+
+
 @dataclass(frozen=True)
 class Dynamics:
-    """In the coordinates of the evidence. A first-order plant's coordinate is its output."""
+    """A memoryless, continuous law that gives a bolus, in the coordinates of the evidence.
+
+    A first-order plant's coordinate is its output.
+    """
 
     laws: Laws
     patient: Box
@@ -34,6 +54,11 @@ class Dynamics:
     c: Box
     possible: Interval
     """Holds every output of the orbits under study."""
+
+    def __post_init__(self) -> None:
+        problem = self.laws.problem
+        plain = problem.instant and problem.continuous and not problem.titration
+        require(plain and not problem.relative_error, "this kind of evidence does not fit the loop")
 
     def output(self, state: Box) -> Interval:
         return ia.maximum(dot(self.c, state), Interval(self.possible.lo, self.possible.lo))
@@ -50,15 +75,9 @@ class Dynamics:
         if problem.trough is None and problem.loading_dose:
             _, wait = self.laws.given(self.output(after), error, timing, self.patient)
             return Step(dose, wait, after, self.flow.move(wait, after))
-        if problem.trough is None or after[0].hi <= problem.trough[0]:
+        if problem.trough is None:
             return Step(dose, ZERO, after, after)
-        level, longest = map(around, problem.trough)
-        if level.lo > 0:
-            fall = ia.log(ia.maximum(after[0] / level, ONE)) / -self.flow.generator[0][0]
-        else:  # no positive output reaches 0
-            fall = longest if after[0].lo > 0 else ZERO | longest
-        z = ia.maximum(ia.minimum(after[0], level), self.flow.move(longest, after)[0])
-        return Step(dose, ia.minimum(ia.maximum(fall, ZERO), longest), after, (z,))
+        return to_trough(problem.trough, self.flow, dose, after, ZERO)
 
     def continuous(self, z: Interval, step: Step) -> bool:
         """Whether the laws are verified on all of `z`, and the rounded dose does not jump."""

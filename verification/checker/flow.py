@@ -2,11 +2,11 @@
 
 import math
 
-from flint import arb, arb_mat, fmpq_mat
+from flint import arb, arb_mat
 
-from verification.checker.arithmetic import ZERO, Box, Interval, around, between, exp
+from verification.checker.arithmetic import PRECISION, ZERO, Box, Interval, around, between, exp
 from verification.checker.deadline import in_time
-from verification.checker.matrices import Matrix, apply, diagonal, enclose, plus, product, scale
+from verification.checker.matrices import Matrix, apply, diagonal, plus, product, scale
 from verification.checker.reading import require
 
 
@@ -24,8 +24,9 @@ class Decay:
 class Exponential:
     """``exp(M [t, t + w]) = exp(M t) exp(M [0, w])``, with the times rounded outwards."""
 
-    def __init__(self, generator: fmpq_mat) -> None:
-        self.generator, self._balls = enclose(generator), arb_mat(generator)
+    def __init__(self, generator: Matrix) -> None:
+        self.generator = generator
+        self._balls = arb_mat([[x.lo.union(x.hi) for x in row] for row in generator])
         self._norm = max(sum(map(abs, row), ZERO).hi for row in self.generator)
         self._points: dict[float, Matrix] = {}
         self._spans = {0.0: diagonal(len(self.generator))}
@@ -36,6 +37,16 @@ class Exponential:
     def move(self, times: Interval, state: Box) -> Box:
         point, span = self._factors(times)
         return apply(point, apply(span, state))
+
+    def decays(self) -> bool:
+        """Whether the flow over some time shrinks every state, so that all poles are stable."""
+        power = (self._balls / self._norm).exp()
+        for _ in range(PRECISION):
+            if all(sum(map(abs, row)) < 1 for row in power.tolist()):
+                return True
+            in_time()
+            power *= power
+        return False
 
     def _factors(self, times: Interval) -> tuple[Matrix, Matrix]:
         in_time()

@@ -212,12 +212,23 @@ class Problem:
         return done[root]
 
     def curves(
-        self, z: Interval, error: Interval, patient: Box, slope: bool = False
+        self,
+        z: Interval,
+        error: Interval,
+        patient: Box,
+        slope: bool = False,
+        relative: Interval = ZERO,
     ) -> list[Value]:
-        """Return the measurement at the output, then the dose and the interval at the reading."""
-        y = self.evaluate(self.measurement, patient, z, slope)
-        laws = (self.dose, self.interval)
-        return [y, *(self.evaluate(law, patient, y.value + error, slope) for law in laws)]
+        """Return the reading of an output, then the dose and the interval at that reading.
+
+        A titration gives its factor, change and rungs instead. Constant laws read nothing.
+        """
+        rule, y = self.titration, Value(ZERO)
+        laws = (rule.factor, rule.change, rule.rungs) if rule else (self.dose, self.interval)
+        if rule or any(self.nodes[law].varies for law in laws):
+            true, gain = self.evaluate(self.measurement, patient, z, slope), ONE + relative
+            y = Value(true.value * gain + error, true.slope * gain, true.smooth)
+        return [y, *(self.evaluate(law, patient, y.value, slope) for law in laws)]
 
 
 def _branch(x: Value, edge: Value, below: Value, above: Value) -> Value:

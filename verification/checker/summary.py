@@ -5,7 +5,7 @@ The file's own text, its names and unit labels, never stands where it could read
 
 import json
 
-from verification.checker.arithmetic import Interval
+from verification.checker.counterexamples import Refutation
 from verification.checker.problem import Problem
 from verification.checker.reading import Json
 
@@ -19,13 +19,13 @@ _STARTS = {
 }
 
 
-def summary(problem: Problem, document: Json, rivals: list[list[Interval]]) -> str:
+def summary(problem: Problem, document: Json, refutations: dict[str, Refutation]) -> str:
     symbols = {
         name: f"<{name}>" if _plain(name) else f"<#{i}>" for i, name in enumerate(problem.names, 1)
     }
     parts = {
         "Problem": _problem(problem, document, symbols),
-        "Statements": _statements(document, [*symbols.values()], rivals),
+        "Statements": _statements(document, [*symbols.values()], refutations),
     }
     return "\n".join("\n  ".join([title, *lines]) for title, lines in parts.items())
 
@@ -94,7 +94,9 @@ def _problem(problem: Problem, document: Json, symbols: dict[str, str]) -> list[
     return lines
 
 
-def _statements(document: Json, symbols: list[str], rivals: list[list[Interval]]) -> list[str]:
+def _statements(
+    document: Json, symbols: list[str], refutations: dict[str, Refutation]
+) -> list[str]:
     lines = []
     for claim in document["claims"]:
         what = f" {claim['bounds']}" if "bounds" in claim else ""
@@ -103,10 +105,10 @@ def _statements(document: Json, symbols: list[str], rivals: list[list[Interval]]
         if "points" not in claim:
             continue
         lines.append(f"  by an orbit with pre-dose outputs in {claim['points']}")
-        for outputs in () if what else rivals:
+        patient, others = refutations[claim["name"]]
+        for outputs in others:
             lines.append(f"  and another in {[[*z.floats()] for z in outputs]}")
-        found = document["evidence"][claim["name"]]
-        if patient := (found["orbit"] if what else found["orbits"][0])["patient"]:
+        if patient:
             values = (f"{symbol} = {x}" for symbol, x in zip(symbols, patient, strict=True))
             lines.append(f"  for the patient {', '.join(values)}")
     if bounds := document["ultimate_bounds"]:

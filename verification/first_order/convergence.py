@@ -7,7 +7,7 @@ from verification.first_order import monotone
 from verification.first_order.contraction import contraction_rate
 from verification.first_order.limits import contraction_domain
 from verification.first_order.two_cycle import Crossing, no_two_cycle
-from verification.first_order.witness import rival_orbits
+from verification.first_order.witness import rival_brackets
 from verification.hypothesis import Laws
 from verification.intervals.cover import Stuck, size
 from verification.results import Criterion, Verdict
@@ -107,20 +107,20 @@ def _complete(laws: Laws, intended: float | None) -> Convergence:
         boxes = f"{size(found)} box{'es' * (size(found) != 1)}"
         finding = f"There is exactly one 1-cycle and no 2-cycle, so it attracts all ({boxes})."
         return replace(result(Verdict.PROVED, finding), no_two_cycle=found)
-    if not (rivals := rival_orbits(laws, found, intended)):
+    if not (rivals := rival_brackets(laws, found, intended)):
         return result(
             Verdict.UNDECIDED,
             f"A second periodic orbit near the output {amount(found.below, unit)} could not be "
             "enclosed. Try gentler slopes.",
         )
-    first = rivals[0].steps
-    if len(rivals) == 1:
-        lo, hi = sorted(step.output.mid for step in first)
+    first = rivals.orbits[0][0]
+    if len(rivals.orbits) == 1:
+        lo, hi = sorted([first.mid, laws.loop.map(first, *found.patient)[0].mid])
         finding = (
             f"There is a 2-cycle, whose troughs alternate between {lo:.6g} and {amount(hi, unit)}."
         )
     else:
-        other, main = first[-1].output.mid, rivals[1].steps[-1].output.mid
+        other, main = first.mid, rivals.orbits[1][0].mid
         finding = (
             f"There is a second cycle, with its trough at {amount(other, unit)} and not {main:.6g}."
         )

@@ -16,12 +16,12 @@ from dataclasses import dataclass
 from functools import cache
 
 from verification.first_order.limits import absorbing_interval, steady_trough
-from verification.first_order.roots import bracket, float_root
 from verification.hypothesis import Laws
 from verification.intervals.arithmetic import ZERO, Bounds, Interval, exp
 from verification.intervals.cover import Cover, centre
 from verification.intervals.enclosure import Box
 from verification.intervals.extrema import Supremum, supremum
+from verification.intervals.roots import bracket, float_root
 
 _MAX_SHRINKS = 60
 

@@ -1,26 +1,28 @@
 """From a refutation by `two_cycle` to the orbits behind it: a 2-cycle, or two 1-cycles."""
 
+from verification.evidence import RivalBrackets
 from verification.first_order.limits import absorbing_interval
-from verification.first_order.roots import bracket, float_root
 from verification.first_order.two_cycle import Crossing, gap
 from verification.hypothesis import Laws
 from verification.intervals.arithmetic import Interval, Undefined
-from verification.orbits.periodic import Orbit, orbit_in
-from verification.orbits.sketch import EXACT
-from verification.reach.dynamics import first_order_dynamics
+from verification.intervals.roots import bracket, float_root
+
+_ROOM = Interval(-(2.0**-46), 2.0**-46)
+"""Each sign holds with this relative margin, so that it survives another order of operations."""
 
 
-def rival_orbits(laws: Laws, crossing: Crossing, intended: float | None) -> tuple[Orbit, ...]:
-    """Return one orbit of least period 2, or two different periodic orbits, or nothing.
+def rival_brackets(laws: Laws, crossing: Crossing, intended: float | None) -> RivalBrackets | None:
+    """Bracket one orbit of least period 2, or two different 1-cycles.
 
     Of two, the first is the one farther from the `intended` trough.
     """
-    domain, dynamics = absorbing_interval(laws), first_order_dynamics(laws, crossing.patient)
+    loop, patient, domain = laws.loop, crossing.patient, absorbing_interval(laws)
+    values = tuple([side.lo for side in patient])
 
     def g(z: float) -> Interval:
-        return gap(laws.loop, z, crossing.patient)
+        return gap(loop, z, patient) + _ROOM * z
 
-    found: list[tuple[Interval, Orbit]] = []
+    found: list[tuple[Interval, int]] = []
     # The downward crossings come first: they are the ones that a simulation can show.
     for lo, hi, falling in (
         (domain.lo, crossing.below, True),
@@ -29,15 +31,17 @@ def rival_orbits(laws: Laws, crossing: Crossing, intended: float | None) -> tupl
     ):
         ends = bracket(g, float_root(g, lo, hi), Interval(lo, hi), falling=falling)
         try:
-            orbit = orbit_in(dynamics, ends, EXACT) or orbit_in(dynamics, ends, EXACT * 2)
+            if loop.map(ends, *patient)[0].is_disjoint(ends):
+                return RivalBrackets(values, ((ends, 2),))
+            left, right = (
+                loop.map(Interval(z), *patient)[0] - z + _ROOM * z for z in ends.endpoints
+            )
         except Undefined:
             continue
-        if orbit and orbit.steps[0].output.is_disjoint(ends):
-            return (orbit,)
-        if orbit and all(ends.is_disjoint(other) for other, _ in found):
-            found.append((ends, orbit))
+        if all(ends.is_disjoint(other) for other, _ in found):
+            found.append((ends, 1 if (left * right).hi < 0 else 2))
     if len(found) < 2:
-        return ()
+        return None
     if intended is not None:
         found.sort(key=lambda pair: -abs(pair[0].mid - intended))
-    return found[0][1], found[-1][1]
+    return RivalBrackets(values, (found[0], found[-1]))

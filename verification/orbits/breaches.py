@@ -1,165 +1,148 @@
-"""Counterexamples to the safety claims.
+"""Show in intervals that a verified orbit breaks a safety claim, at the place that floats name.
 
 A long-run claim is refuted by a periodic orbit that breaks it, because the breach then comes back
 for ever. A claim from time zero is refuted by any finite stretch of the orbit from the start.
-Floats try extreme patients and errors, and intervals verify the worst that they find.
 """
 
-import math
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from typing import NamedTuple
 
-import numpy as np
-
-from verification.claims import DoseCap, Within
-from verification.intervals.arithmetic import ZERO, Interval, Undefined
+from verification.any_order.exponential import Exponential, infusing
+from verification.claims import DoseCap, Safety, Within
+from verification.intervals.arithmetic import ONE, ZERO, Interval, divide, meet
 from verification.intervals.enclosure import Box
-from verification.intervals.matrices import midpoints, thin
-from verification.orbits.periodic import Orbit, follow, patient_of, verify_periodic
-from verification.orbits.sketch import Errors, Move, Sketch
-from verification.problem import Array, Execution, Start
-from verification.reach.dynamics import Dynamics
+from verification.intervals.matrices import apply, dot, plus, scale
+from verification.orbits.moves import Move
+from verification.orbits.periodic import Orbit, output_of
+from verification.reach.dynamics import Dynamics, Flow
 
-_ATTEMPTS = 6
-_DOSES_FOR_ORBITS = 50_000
-_DOSES_FROM_START = 60
-MAX_WINDOW_DOSES = 20_000
+_PIECES = 400
+_ROOM = 2.0**-40
+"""The relative margin that is left for a checker that rounds differently."""
+
+
+class Place(NamedTuple):
+    """Where floats see a claim broken."""
+
+    excess: float
+    """How far, relative to the claim."""
+    first: int = 0
+    """The move of the orbit."""
+    time: float = 0.0
+    """For a value of the output: how long after that dose it is out of bounds."""
+    doses: int = 0
+    """For `DoseCap`: how many doses in a row fit in a window and exceed the cap."""
 
 
 @dataclass(frozen=True)
 class Breach:
-    """Where an orbit breaks a claim, counted from its step `first`."""
-
-    orbit: Orbit
-    first: int
-    delay: float
-    """For `Within`: the time after that dose at which the output is out of bounds."""
-    count: int
-    """For `DoseCap`: how many doses in a row fit in a window and exceed the cap."""
-    value: Interval
-    """The output, or the total dose."""
+    place: Place
+    value: Interval = ZERO
+    """The output, its mean, or the total dose."""
+    phase: int = 0
+    delay: float = 0.0
+    """With `phase`, the moment of `Place.time`."""
 
 
-Place = tuple[float, int, float, int]
-"""The relative excess over the claim, then `first`, `delay` and `count`."""
-Candidate = tuple[Place, Dynamics, Callable[[], Orbit | None]]
+class Phase(NamedTuple):
+    """A part of a dosing interval, in which the output is ``c exp(M t) state`` up to `length`."""
+
+    flow: Flow
+    c: Box
+    state: Box
+    length: Interval
+    pace: Interval = ONE
+    """The time that passes for each unit of `length`."""
 
 
-def long_run_breach(
-    claim: Within | DoseCap,
-    patients: Sequence[Dynamics],
-    starts: Sequence[Array],
-    known: Sequence[tuple[Dynamics, Orbit]] = (),
-) -> Breach | None:
-    """Look for a periodic orbit that breaks the claim, among the known ones and from the starts."""
-
-    def candidates() -> Iterator[Candidate]:
-        for dynamics, orbit in known:
-            sketch, state = Sketch(dynamics), midpoints([orbit.box or ()])[0]
-            place = _worst(claim, sketch, sketch.run(state, orbit.errors), periodic=True)
-            yield place, dynamics, lambda orbit=orbit: orbit  # type: ignore[misc]
-        for dynamics in patients:
-            sketch = Sketch(dynamics)
-            for start, word in product(starts, _words(dynamics.laws.execution)):
-                if sketch.doses > _DOSES_FOR_ORBITS:
-                    break
-                for state, errors in sketch.periodic_orbits(start, word):
-                    place = _worst(claim, sketch, sketch.run(state, errors), periodic=True)
-                    yield place, dynamics, _later(verify_periodic, dynamics, state, errors)
-
-    return _first_verified(claim, candidates())
+def phases(dynamics: Dynamics, move: Move) -> list[Phase]:
+    """Return the lag, the infusion and the rest; or one phase, for a bolus or for no dose."""
+    flow, c, step, state = dynamics.flow, dynamics.c, move.step, move.state[: dynamics.order]
+    if dynamics.delivery is None or step.dose.hi == 0:
+        return [Phase(flow, c, plus(state, scale(dynamics.b, step.dose)), step.wait)]
+    lag, time, _ = dynamics.delivery
+    running = infusing(flow.generator, dynamics.b, time)
+    return [
+        Phase(flow, c, state, lag),
+        Phase(running, (*c, ZERO), (*flow.move(lag, state), step.dose), ONE, time),
+        Phase(flow, c, step.after, dynamics.rest(step.wait)),
+    ]
 
 
-def breach_from_start(
-    claim: Within | DoseCap, start: Start, patients: Sequence[tuple[Dynamics, Box]]
-) -> Breach | None:
-    """Look for a breach from time zero. Each patient comes with its initial state."""
-
-    def verified(dynamics: Dynamics, state: Box, errors: Errors) -> Orbit:
-        opening = dynamics.opening(start, state, *thin(errors[0]))
-        steps = (opening, *follow(dynamics, opening.image, errors[1:]))
-        return Orbit(patient_of(dynamics), errors, None, steps)
-
-    def candidates() -> Iterator[Candidate]:
-        for dynamics, state in patients:
-            sketch, length = Sketch(dynamics), _DOSES_FROM_START
-            if isinstance(claim, DoseCap):
-                length += int(min(claim.window / dynamics.laws.extremes()[1].lo, 500))
-            for word in _words(dynamics.laws.execution):
-                errors = (word * length)[:length]
-                step = dynamics.opening(start, state, *thin(errors[0]))
-                opening = Move(step.dose.mid, step.wait.mid, *midpoints([step.after, step.image]))
-                moves = [opening, *sketch.run(opening.image, errors[1:])]
-                place = _worst(claim, sketch, moves, periodic=False)
-                needed = errors[: place[1] + max(place[3], 1)]
-                yield place, dynamics, _later(verified, dynamics, state, needed)
-
-    return _first_verified(claim, candidates())
-
-
-def _later(function: Callable[..., Orbit | None], *arguments: object) -> Callable[[], Orbit | None]:
-    return lambda: function(*arguments)
-
-
-def _words(execution: Execution) -> list[Errors]:
-    """Extreme errors held steady, alternated, or held and then reversed to cause an overshoot."""
-    reading, timing = execution.measurement_error, execution.timing_error
-    corners = list(dict.fromkeys(product((reading, 0.0 - reading), (timing, 0.0 - timing))))
-    words: list[Errors] = [(corner,) for corner in corners]
-    for held, opposite in zip(corners, corners[::-1], strict=True):
-        if held != opposite:
-            words += [(held, opposite), (*[held] * 7, opposite)]
-    return words
-
-
-def _worst(claim: Within | DoseCap, sketch: Sketch, moves: list[Move], *, periodic: bool) -> Place:
-    places: list[Place] = [(-math.inf, 0, 0.0, 0)]
-    for first, move in enumerate(moves):
-        if isinstance(claim, DoseCap):
-            total, time, count = 0.0, 0.0, 0
-            last = MAX_WINDOW_DOSES if periodic else len(moves) - first
-            while time < claim.window * (1 - 1e-12) and count < last:
-                dose, wait = moves[(first + count) % len(moves)][:2]
-                total, time, count = total + dose, time + wait, count + 1
-            if move.dose > 0:
-                places.append((total / claim.amount - 1, first, 0.0, count))
-        elif move.wait > 0:
-            size = max(map(abs, claim.bounds))
-            for sign, bound in zip((-1.0, 1.0), claim.bounds, strict=True):
-                value, delay = sketch.extreme(move, sign)
-                places.append(((value - sign * bound) / size, first, delay, 0))
-    # Of breaches that are about equally bad, the earliest is the easiest to verify and to read.
-    excess = max(place[0] for place in places)
-    return next(
-        place for place in places if place[0] >= excess - 1e-3 * abs(excess) or place[0] == excess
+def confirm(claim: Safety, dynamics: Dynamics, orbit: Orbit, place: Place) -> Breach | None:
+    """Return the breach, if it can be verified."""
+    moves = orbit.moves
+    if isinstance(claim, DoseCap):
+        steps = [moves[(place.first + i) % len(moves)].step for i in range(place.doses)]
+        total = sum([step.dose for step in steps], ZERO)
+        fits = sum([step.wait for step in steps[:-1]], ZERO).hi < claim.window
+        return Breach(place, total) if fits and total.lo > claim.amount else None
+    if isinstance(claim, Within):
+        return _outside(claim, dynamics, moves[place.first], place)
+    changes = any(
+        each.choice.held
+        or each.step.dose.is_disjoint(moves[0].step.dose)
+        or each.choice.interval.is_disjoint(moves[0].choice.interval)
+        for each in moves
     )
+    return Breach(place) if changes else None
 
 
-def _first_verified(claim: Within | DoseCap, candidates: Iterator[Candidate]) -> Breach | None:
-    with np.errstate(all="ignore"):
-        breaches = [candidate for candidate in candidates if candidate[0][0] > 0]
-    breaches.sort(key=lambda candidate: -round(candidate[0][0], 9))
-    for place, dynamics, verify in breaches[:_ATTEMPTS]:
-        try:
-            if (orbit := verify()) and (breach := _confirm(claim, dynamics, orbit, *place[1:])):
-                return breach
-        except Undefined:
-            continue
+def _outside(claim: Within, dynamics: Dynamics, move: Move, place: Place) -> Breach | None:
+    lo, hi = claim.bounds
+    if claim.of == "pre_dose":
+        found = Breach(place, output_of(dynamics, move.state))
+    elif not move.step.wait.lo > 0:
+        return None
+    elif claim.of == "mean":
+        area = sum(map(_area, phases(dynamics, move)), ZERO)
+        found = Breach(place, divide(area, move.step.wait))
+    elif moment := _moment(parts := phases(dynamics, move), place):
+        found = moment
+    else:
+        return None
+    z, room = found.value, _ROOM * found.value.mag
+    if claim.of == "peak" and z.hi < lo:
+        # A low peak is a statement about the whole interval, its first instant included.
+        ceiling = lo - _ROOM * abs(lo)
+        low = output_of(dynamics, move.state).hi < ceiling
+        return found if low and all(_stays_below(part, ceiling) for part in parts) else None
+    return found if z.hi + room < lo or z.lo - room > hi else None
+
+
+def _moment(parts: list[Phase], place: Place) -> Breach | None:
+    """Enclose the output at about the time named, strictly before the end of its phase."""
+    time = place.time
+    lasting = [i for i, part in enumerate(parts) if (part.length * part.pace).lo > 0]
+    for i in lasting:
+        flow, c, state, length, pace = parts[i]
+        span = (length * pace).mid
+        # At a jump, the time names the side before it only if floats have put it before.
+        if time < span * (1 - 1e-14) or i == lasting[-1]:
+            delay = min(max(time / pace.mid, 0.0), length.lo * (1 - 2.0**-36))
+            return Breach(place, dot(c, flow.move(Interval(delay), state)), i, delay)
+        time -= span
     return None
 
 
-def _confirm(
-    claim: Within | DoseCap, dynamics: Dynamics, orbit: Orbit, first: int, delay: float, count: int
-) -> Breach | None:
-    if isinstance(claim, DoseCap):
-        steps = [orbit.steps[(first + i) % len(orbit.steps)] for i in range(count)]
-        total = sum([step.dose for step in steps], ZERO)
-        fits = sum([step.wait for step in steps[:-1]], ZERO).hi < claim.window
-        return Breach(orbit, first, 0.0, count, total) if fits and total.lo > claim.amount else None
-    step = orbit.steps[first]
-    delay = min(delay, step.wait.lo * (1 - 2.0**-36))
-    z = dynamics.output(dynamics.flow.move(Interval(delay), step.after))
-    room = 2.0**-40 * z.mag
-    outside = z.hi + room < claim.bounds[0] or z.lo - room > claim.bounds[1]
-    return Breach(orbit, first, delay, 0, z) if outside and step.wait.lo > 0 else None
+def _area(phase: Phase) -> Interval:
+    """Integrate the output, as one more state."""
+    rows = [(*row, ZERO) for row in (*phase.flow.generator, phase.c)]
+    return Exponential(tuple(rows)).move(phase.length, (*phase.state, ZERO))[-1] * phase.pace
+
+
+def _stays_below(phase: Phase, ceiling: float) -> bool:
+    """Bisect the phase, with the mean value form on each piece."""
+    flow, pending = phase.flow, [Interval(0.0, phase.length.hi)]
+    for _ in range(_PIECES):
+        times = pending.pop()
+        states, middle = flow.move(times, phase.state), Interval(times.mid)
+        central = dot(phase.c, flow.move(middle, phase.state))
+        rate = dot(phase.c, apply(flow.generator, states))
+        if not meet(dot(phase.c, states), central + rate * (times - middle)).hi < ceiling:
+            if not central.hi < ceiling:
+                return False
+            pending += [Interval(times.lo, middle.lo), Interval(middle.lo, times.hi)]
+        if not pending:
+            return True
+    return False

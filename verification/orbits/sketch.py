@@ -1,136 +1,170 @@
-"""One patient's loop in floats, to look for orbits. Nothing found here counts until verified."""
+"""Many trials of a loop in floats, to look for orbits. Nothing found here counts until verified.
 
-import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+A trial is a patient and a word of errors, which is repeated. A point is the plant's state followed
+by a titration's memory. Arrays of points have the shape ``(..., trials, size)``.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
-from scipy.optimize import minimize_scalar
 
-from verification import loop
-from verification.expressions.floats import scalar_function
-from verification.expressions.program import parameter_argument
-from verification.intervals.matrices import midpoints
-from verification.problem import Array
-from verification.reach.dynamics import Dynamics
+from verification.hypothesis import Laws
+from verification.orbits.moves import Error, Errors
+from verification.problem import Array, Start
+from verification.stepping import step
+from verification.stepping.flows import Flows, times_vector
+from verification.stepping.kinetics import Kinetics
+from verification.stepping.rule import Rule
 
-Errors = tuple[tuple[float, float], ...]
-"""The reading error and the timing error at each dose."""
-EXACT: Errors = ((0.0, 0.0),)
-
-_SETTLING = 160
-_LONGEST_REPEAT = 12
-_FRACTIONS = np.union1d(np.linspace(0, 1, 41), np.geomspace(1e-5, 0.02, 12))
+WORD = 24
+"""The length of every word. A shorter pattern is repeated to fill it."""
 
 
-class Move(NamedTuple):
-    dose: float
-    wait: float
-    after: Array
-    image: Array
+class Trials(NamedTuple):
+    patients: Array
+    """``(trials, parameters)``"""
+    words: Array
+    """``(trials, WORD, 3)``, with each `Error` along the last axis."""
+
+
+class Run(NamedTuple):
+    """The first axis counts the doses. There is one point more than doses."""
+
+    points: Array
+    doses: Array
+    waits: Array
+    intervals: Array
+    """The waits without their errors."""
+
+
+class _Modes(Flows):
+    """A fast path for screening: flows by eigenvectors, unless two of them nearly coincide."""
+
+    def __init__(self, a: Array) -> None:
+        super().__init__(a)
+        self._poles, self._modes = np.linalg.eig(a)
+        self._usable = self.order > 1 and np.linalg.cond(self._modes).max() < 1e7
+        if self._usable:
+            self._inverse = np.linalg.inv(self._modes)
+
+    def matrices(self, times: Any) -> Array:
+        if not self._usable:
+            return super().matrices(times)
+        decay = np.exp(self._poles * np.asarray(times)[..., None])
+        return np.asarray(((self._modes * decay[..., None, :]) @ self._inverse).real)
+
+    def states(self, starts: Array, times: Any) -> Array:
+        if not self._usable:
+            return super().states(starts, times)
+        decay = np.exp(self._poles * np.asarray(times)[..., None])
+        return np.real(times_vector(self._modes, decay * times_vector(self._inverse, starts)))
+
+
+class _Screened(Kinetics):
+    @cached_property
+    def flow(self) -> Any:
+        return _Modes(self.a)
 
 
 class Sketch:
-    def __init__(self, dynamics: Dynamics) -> None:
-        self.m, (self.b, self.c) = (
-            midpoints(dynamics.flow.generator),
-            midpoints([dynamics.b, dynamics.c]),
-        )
-        self.doses = 0
-        """How many it has followed so far."""
-        self._laws = laws = dynamics.laws
-        self._patient = [side.mid for side in dynamics.patients]
-        names = [parameter_argument(p.name) for p in laws.loop.problem.parameters]
-        self._values, self._slopes = (
-            scalar_function(laws.loop.program, ["x", "error", *names], recipe)
-            for recipe in (loop.laws, loop.law_slopes)
-        )
+    def __init__(self, laws: Laws, trials: Trials) -> None:
+        self.laws, self.trials, self.problem = laws, trials, laws.loop.problem
+        self.count, self.order = len(trials.words), self.problem.order
+        columns = trials.patients.T if self.count > 1 else trials.patients[0].tolist()
+        named = {p.name: c for p, c in zip(self.problem.parameters, columns, strict=True)}
+        plant = Kinetics.of(self.problem.plant, named)
+        if plant.many:
+            plant = _Screened(plant.a, plant.b, plant.c, plant.lag, plant.infusion_time)
+        self.plant, self.rule = plant, Rule.of(self.problem, named)
+        self.stepper = step.Stepper(plant, self.rule, laws.execution.dose_step)
+        titration = self.problem.titration
+        self.reading_every = titration.doses_per_reading if titration else 1
+        self.unknowns = self.order + (titration is not None)
+        """How many entries of a point vary continuously: the state and the running dose."""
+        self._erring = [bool(trials.words[..., i].any()) for i in range(3)]
 
-    def flow(self, time: float) -> Array:
-        result: Array = np.exp(self.m * time) if len(self.m) == 1 else expm(self.m * time)
-        return result
+    def only(self, trial: int) -> Sketch:
+        if self.count == 1:
+            return self
+        return Sketch(self.laws, Trials(*(part[trial, None] for part in self.trials)))
 
-    def output(self, state: Array) -> float:
-        return max(float(self.c @ state), self._laws.lowest_output)
+    @cached_property
+    def periods(self) -> Any:
+        """The least period of each trial's word."""
+        words, shifts = self.trials.words, [k for k in range(1, WORD + 1) if WORD % k == 0]
+        same = [(np.roll(words, k, axis=1) == words).all(axis=(1, 2)) for k in shifts]
+        return np.take(shifts, np.argmax(same, axis=0))
 
-    def given(self, z: float, error: float, timing: float) -> tuple[float, float]:
-        dose, interval = self._values(z, error, *self._patient)
-        if not math.isfinite(dose + interval):
-            dose, interval = self._laws.dose.mid, self._laws.interval.mid
-        step = self._laws.execution.dose_step
-        return (round(dose / step, 0) * step if step else dose), interval + timing
+    def errors(self, at: Any) -> step.Errors:
+        """Return the errors at a place of each word."""
+        if not any(self._erring):
+            return step.EXACT
+        found = self.trials.words[np.arange(self.count), at % WORD]
+        return step.Errors(*[found[..., i] if on else None for i, on in enumerate(self._erring)])
 
-    def run(self, state: Array, errors: Errors) -> list[Move]:
-        moves = []
-        self.doses += len(errors)
-        for error in errors:
-            dose, wait = self.given(self.output(state), *error)
-            after = state + self.b * dose
-            state = self.flow(wait) @ after
-            moves.append(Move(dose, wait, after, state))
-        return moves
+    def spelled(self, first: int, doses: int) -> Errors:
+        """Return the errors of the first trial, from a place of its word."""
+        word = self.trials.words[0].tolist()
+        return tuple([Error(*word[(first + i) % WORD]) for i in range(doses)])
 
-    def jacobian(self, state: Array, errors: Errors) -> Array:
-        total = np.eye(len(state))
-        for (error, _), move in zip(errors, self.run(state, errors), strict=True):
-            by_dose, by_wait = self._slopes(self.output(state), error, *self._patient)
-            if self._laws.execution.dose_step:
-                by_dose = 0.0
-            e, state = self.flow(move.wait), move.image
-            total = (e + np.outer(e @ self.b * by_dose + self.m @ state * by_wait, self.c)) @ total
-        return total
+    def point(self, states: Array, memory: Any) -> Array:
+        if not len(memory):
+            return states
+        points = np.empty((*states.shape[:-1], self.order + len(memory)))
+        points[..., : self.order] = states
+        for i, entry in enumerate(memory, self.order):
+            points[..., i] = entry
+        return points
 
-    def polish(self, state: Array, errors: Errors) -> Array | None:
-        """Return a nearby state that comes back after these doses, by Newton's method."""
-        with np.errstate(all="ignore"):
-            for _ in range(25):
-                gap = self.run(state, errors)[-1].image - state
-                try:
-                    change = np.linalg.solve(self.jacobian(state, errors) - np.eye(len(gap)), gap)
-                except np.linalg.LinAlgError:
-                    return None
-                state = state - change
-                if not np.isfinite(state).all():
-                    return None
-                if np.abs(change).max() <= 1e-11 * np.abs(state).max():
-                    return state
-        return None
+    def parts(self, points: Array) -> tuple[Array, tuple[Array, ...]]:
+        memory = [points[..., i] for i in range(self.order, points.shape[-1])]
+        return points[..., : self.order], tuple(memory)
 
-    def periodic_orbits(self, state: Array, word: Errors) -> Iterator[tuple[Array, Errors]]:
-        """Follow a start under repeats of the word, and polish its closest returns."""
-        repeats = max(_SETTLING // len(word), 2 * _LONGEST_REPEAT)
-        states = [state]
-        for _ in range(repeats):
-            states.append(self.run(states[-1], word)[-1].image)
-            if np.abs(states[-1] - states[-2]).max() <= 1e-7 * np.abs(states[-1]).max():
-                break
-        visited = np.array(states)
-        for lag in range(1, min(_LONGEST_REPEAT + 1, len(states))):
-            gaps = np.abs(visited[lag:] - visited[:-lag]).max(axis=1)
-            if (found := self.polish(visited[gaps.argmin()], word * lag)) is not None:
-                yield found, word * lag
-                if gaps.min() <= 1e-6 * np.abs(found).max():
-                    return
+    def output(self, points: Array) -> Array:
+        return np.asarray(self.plant.output(points[..., : self.order]))
 
-    def extreme(self, move: Move, sign: float) -> tuple[float, float]:
-        """Return the largest ``sign * z`` after a dose, and how long after it that comes."""
-        if len(self.m) == 1:
-            return (move.after[0], 0.0) if sign > 0 else (-move.image[0], move.wait)
-        times = _FRACTIONS * move.wait
-        values = sign * (expm(self.m * times[:, None, None]) @ move.after) @ self.c
-        k = int(values.argmax())
-        near = minimize_scalar(
-            lambda t: -sign * self.c @ self.flow(t) @ move.after,
-            bounds=(times[max(k - 1, 0)], times[min(k + 1, len(times) - 1)]),
-            options={"xatol": 1e-6 * move.wait},
-        )
-        return max((float(values[k]), float(times[k])), (float(-near.fun), float(near.x)))
+    def run(self, points: Array, doses: int, first: Any = 0) -> Run:
+        """Follow the points for some doses, from a place of each word."""
+        run = Run(np.empty((doses + 1, *points.shape)), *np.empty((3, doses, *points.shape[:-1])))
+        run.points[0] = points
+        for k in range(doses):
+            errors = self.errors(first + k)
+            made = self.stepper.step(*self.parts(run.points[k]), errors)
+            run.points[k + 1] = self.point(made.state, made.memory)
+            run.doses[k], run.waits[k] = made.dose, made.wait
+            run.intervals[k] = made.wait if errors.timing is None else made.wait - errors.timing
+        return run
 
+    def returned(self, points: Array, lengths: Any, first: Any = 0) -> tuple[Array, Array]:
+        """Return each point after its own number of doses, and the Jacobian of that."""
+        total = np.broadcast_to(np.eye(self.unknowns), (*points.shape[:-1], *[self.unknowns] * 2))
+        for k in range(int(np.max(lengths))):
+            (states, memory), errors = self.parts(points), self.errors(first + k)
+            made, going = self.stepper.step(states, memory, errors), np.asarray(k < lengths)
+            factor = self.stepper.jacobian(states, made, memory, errors)
+            total = np.where(going[..., None, None], factor @ total, total)
+            points = np.where(going[..., None], self.point(made.state, made.memory), points)
+        return points, total
 
-def distinct(states: Sequence[Array]) -> list[Array]:
-    found: list[Array] = []
-    for state in states:
-        if all(np.abs(state - other).max() > 1e-8 * np.abs(state).max() for other in found):
-            found.append(state)
-    return found
+    def from_start(self, start: Start, doses: int) -> Run:
+        """Return the opening, which takes the first error, and then the feedback doses."""
+        plant, errors, dose = self.plant, self.errors(0), start.loading_dose
+        states = np.tile(start.state, (1, self.count, 1)).astype(float)
+        z = plant.output(plant.completed(states, dose) if dose else states)
+        wait: Any = 0.0
+        if start.trough:
+            fall = np.log(np.fmax(z / start.trough[0], 1)) / -plant.a[..., 0, 0]
+            wait = np.minimum((plant.duration if dose else 0) + fall, start.trough[1])
+        elif dose:
+            wait = self.problem.interval.value
+            if not self.problem.titration:
+                wait = self.rule.choose(z, (), errors.reading, errors.relative).interval
+            wait = wait + (0 if errors.timing is None else errors.timing)
+        wait = np.broadcast_to(wait, z.shape)
+        begun = plant.advance(states, np.full(z.shape, dose), wait)
+        run = self.run(self.point(begun, self.rule.start), doses, 1)
+        opening = self.point(states, self.rule.start), np.full(z.shape, dose), wait, wait
+        return Run(*[np.concatenate([a[None], b]) for a, b in zip(opening, run, strict=True)])

@@ -1,4 +1,12 @@
-"""One dose and the wait that follows it, applied to a box of states."""
+"""One dose and the wait that follows it, applied to a box of states, and the Jacobian of that.
+
+Hypothesis: the dose ``F`` is complete after a time ``d``, within the wait ``T``. If ``G`` is what
+a unit dose leaves at that moment, the state ``x`` is followed by
+
+    x_next = exp(M (T - d)) (exp(M d) x + G F).
+
+A bolus has ``d = 0`` and ``G = B``. No time runs backwards, which would overflow a stiff plant.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,6 +21,7 @@ from verification.intervals.arithmetic import (
     Undefined,
     divide,
     exp,
+    exprel,
     log,
     maximum,
     meet,
@@ -51,11 +60,24 @@ class Decay:
         return (exp(self.pole * times) * state[0],)
 
 
+class Delivery(NamedTuple):
+    """How a dose that is no bolus runs in."""
+
+    lag: Interval
+    infusion_time: Interval
+    left: Box
+    """``G``, the mean of ``exp(M t) B`` over the infusion time."""
+
+    @property
+    def duration(self) -> Interval:
+        return self.lag + self.infusion_time
+
+
 class Step(NamedTuple):
     dose: Interval
     wait: Interval
     after: Box
-    """The state just after the dose."""
+    """The state as soon as the dose is complete."""
     image: Box
     """The state just before the next dose."""
     output: Interval
@@ -76,6 +98,7 @@ class Dynamics:
     c: Box
     floor: float
     """No output is below it, from the starts under study: 0 or minus infinity."""
+    delivery: Delivery | None = None
 
     @property
     def order(self) -> int:
@@ -88,50 +111,65 @@ class Dynamics:
     def step(self, z: Interval, state: Box, error: Interval, timing: Interval) -> Step:
         """Dose the states whose output lies in `z`, with these reading and timing errors."""
         dose, wait = self.laws.given(z, error, timing, self.patients)
-        return self._step(dose, wait, plus(state, scale(self.b, dose)))
+        return self.give(state, dose, wait)
 
-    def _step(self, dose: Interval, wait: Interval, after: Box) -> Step:
-        image = self.flow.move(wait, after)
+    def give(self, state: Box, dose: Interval, wait: Interval) -> Step:
+        after = self.completed(state, dose)
+        image = self.flow.move(self.rest(wait), after)
         return Step(dose, wait, after, image, self.output(image))
+
+    def completed(self, state: Box, dose: Interval) -> Box:
+        if self.delivery is None:
+            return plus(state, scale(self.b, dose))
+        return plus(self.flow.move(self.delivery.duration, state), scale(self.delivery.left, dose))
+
+    def rest(self, wait: Interval) -> Interval:
+        """Enclose what remains of the wait once the dose is complete."""
+        return wait if self.delivery is None else maximum(wait - self.delivery.duration, ZERO)
+
+    def derivatives(self, step: Step, dose_slope: Interval, wait_slope: Interval) -> Matrix:
+        """Enclose the Jacobian of `give`, if the dose and the wait have these slopes in ``z``.
+
+        It is ``E + (by_dose F' + M x_next Phi') C``, where ``E`` is the flow over the wait.
+        """
+        drift = apply(self.flow.generator, step.image)
+        e = self.flow.matrix(step.wait)
+        by_dose = apply(e, self.b) if self.delivery is None else self.by_dose(step.wait)
+        column = plus(scale(by_dose, dose_slope), scale(drift, wait_slope))
+        return tuple([plus(row, scale(self.c, v)) for row, v in zip(e, column, strict=True)])
+
+    def by_dose(self, wait: Interval) -> Box:
+        """Enclose what a unit dose leaves at the end of the wait."""
+        return self.flow.move(self.rest(wait), self.delivery.left if self.delivery else self.b)
+
+    def jacobian(self, z: Interval, state: Box, error: Interval, timing: Interval) -> Matrix:
+        """Enclose the derivative of `step`. Raises `Undefined` where it may not be continuous."""
+        step = self.step(z, state, error, timing)
+        if z.lo < self.laws.lowest_output:
+            raise Undefined("an output below the range on which the laws are proved")
+        if (size := self.laws.execution.dose_step) and not step.dose.wid < size / 2:
+            raise Undefined("a jump of the rounded dose")
+        by_dose, by_wait = self.laws.loop.law_slopes(z, error, *self.patients)
+        return self.derivatives(step, ZERO if size else by_dose, by_wait)
 
     def opening(self, start: Start, state: Box, error: Interval, timing: Interval) -> Step:
         """Return the step from time zero to the first feedback dose."""
         dose = Interval(start.loading_dose)
-        after = plus(state, scale(self.b, dose))
+        after = self.completed(state, dose) if start.loading_dose else state
         if start.trough is None and start.loading_dose:
             _, wait = self.laws.given(self.output(after), error, timing, self.patients)
-            return self._step(dose, wait, after)
+            return self.give(state, dose, wait)
+        taken = self.delivery.duration if self.delivery and start.loading_dose else ZERO
         if start.trough is None or after[0].hi <= start.trough[0]:
-            return Step(dose, ZERO, after, after, self.output(after))
+            return Step(dose, taken, after, after, self.output(after))
         ((pole,),), (peak,), (level, longest) = self.flow.generator, after, start.trough
         if level > 0:
             fall = divide(log(maximum(divide(peak, level), ONE)), -pole)
         else:  # a trough that underflows to 0, which no positive output reaches
             fall = Interval(longest if peak.lo > 0 else 0.0, longest)
-        wait = minimum(maximum(fall, ZERO), Interval(longest))
-        z = maximum(minimum(peak, Interval(level)), peak * exp(pole * longest))
+        wait = minimum(taken + maximum(fall, ZERO), Interval(longest))
+        z = maximum(minimum(peak, Interval(level)), peak * exp(pole * (longest - taken)))
         return Step(dose, wait, after, (z,), z)
-
-    def jacobian(self, z: Interval, state: Box, error: Interval, timing: Interval) -> Matrix:
-        """Enclose the return map's derivative ``E + (E B F' + M X_next Phi') C``.
-
-        Raises `Undefined` unless the map is continuous on these states.
-        """
-        step = self.step(z, state, error, timing)
-        self.require_continuous(z, step)
-        by_dose, by_wait = self.laws.loop.law_slopes(z, error, *self.patients)
-        if self.laws.execution.dose_step:
-            by_dose = ZERO
-        e = self.flow.matrix(step.wait)
-        drift = apply(self.flow.generator, step.image)
-        column = plus(scale(apply(e, self.b), by_dose), scale(drift, by_wait))
-        return tuple([plus(row, scale(self.c, v)) for row, v in zip(e, column, strict=True)])
-
-    def require_continuous(self, z: Interval, step: Step) -> None:
-        if z.lo < self.laws.lowest_output:
-            raise Undefined("an output below the range on which the laws are proved")
-        if (size := self.laws.execution.dose_step) and not step.dose.wid < size / 2:
-            raise Undefined("a jump of the rounded dose")
 
     def error_pieces(self, pieces: int) -> list[tuple[Interval, Interval]]:
         """Cover the pairs of reading and timing error with a grid."""
@@ -154,8 +192,13 @@ def edges(whole: Interval, pieces: int) -> tuple[float, ...]:
 
 
 def first_order_dynamics(laws: Laws, patients: Box) -> Dynamics:
-    pole, gain = laws.loop.pole_and_gain(*patients)
-    return Dynamics(laws, patients, Decay(pole), (gain,), (ONE,), 0.0)
+    if laws.loop.problem.plant.instant:
+        (pole, gain), delivery = laws.loop.pole_and_gain(*patients), None
+    else:
+        pole, b, c, lag, infusion_time = laws.loop.plant(*patients)
+        gain = b * c
+        delivery = Delivery(lag, infusion_time, (gain * exprel(pole * infusion_time),))
+    return Dynamics(laws, patients, Decay(pole), (gain,), (ONE,), 0.0, delivery)
 
 
 def tighter(a: Box, b: Box) -> Box:

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from verification.any_order import basin
 from verification.any_order.frame import frame
 from verification.certificates.prove import certify
 from verification.certificates.request import Request
 from verification.loop import EnclosedLoop
+from verification.orbits import basin
 from verification.problem import Array, Execution
 from verification.slopes.cells import scan
 from verification.slopes.constraints import Region

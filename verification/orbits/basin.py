@@ -24,9 +24,8 @@ from verification.intervals.matrices import (
     plus,
     transpose,
 )
-from verification.orbits.periodic import Orbit, orbit_jacobian
+from verification.orbits.periodic import Orbit, jacobian_of
 from verification.problem import Array
-from verification.reach.dynamics import Dynamics
 
 
 @dataclass(frozen=True)
@@ -40,13 +39,9 @@ class Ellipsoid:
     """Encloses their outputs."""
 
 
-def cycle_jacobian(dynamics: Dynamics, cycle: Orbit) -> Matrix:
-    return orbit_jacobian(dynamics, cycle.box or (), cycle.errors, cycle.steps)
-
-
-def cycle_factor(dynamics: Dynamics, cycle: Orbit, ceiling: float = 1.0) -> Array:
+def cycle_factor(cycle: Orbit, ceiling: float = 1.0) -> Array:
     """Propose a norm in which the cycle contracts faster than the ceiling."""
-    jacobian = midpoints(cycle_jacobian(dynamics, cycle))
+    jacobian = midpoints(jacobian_of(cycle.moves))
     if not (radius := float(np.abs(np.linalg.eigvals(jacobian)).max())) < ceiling:
         raise Undefined("a 1-cycle that does not contract")
     return map_factor(jacobian, (radius + ceiling) / 2)
@@ -56,7 +51,7 @@ def local_rate(frame: Frame, cycle: Orbit, factor: Array) -> float | None:
     """Return a proved rate at the cycle in the norm ``|factor @ x|_2`` of the plant's states."""
     try:
         norm = Norm.of(exact(factor) @ exact(frame.basis))
-        return norm.rate(cycle_jacobian(frame.dynamics, cycle))
+        return norm.rate(jacobian_of(cycle.moves))
     except Undefined:
         return None
 
@@ -65,7 +60,7 @@ def ellipsoid(frame: Frame, cycle: Orbit, rate: float) -> Ellipsoid | None:
     """Return a basin on which the loop contracts at least at this rate, as wide as is found."""
     dynamics, box = frame.dynamics, cycle.box or ()
     try:
-        factor = cycle_factor(dynamics, cycle, rate) @ frame.inverse.astype(float)
+        factor = cycle_factor(cycle, rate) @ frame.inverse.astype(float)
         norm = Norm.of(exact(factor) @ exact(frame.basis))
     except Undefined:
         return None
