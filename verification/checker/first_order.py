@@ -3,6 +3,9 @@
 A step with dose ``F`` and wait ``T`` takes ``z`` to ``Q = exp(a T) (z + g F)``, which lies between
 ``z`` and ``Psi = g F / (exp(-a T) - 1)``. So an interval that holds every ``Psi`` in its interior
 is invariant, and every orbit enters it.
+
+A dose with a lag and an infusion time ``tau``, which is complete by the next reading, gives the
+same map with ``g = C B exp(-a lag) (exp(-a tau) - 1) / (-a tau)``.
 """
 
 from functools import cache
@@ -17,6 +20,19 @@ from verification.checker.problem import Problem
 from verification.checker.reading import Json, fields, items, number, require
 
 
+def _exprel(a: Interval) -> Interval:
+    """Enclose ``(exp(a) - 1) / a``, which rises from 0 to infinity and is 1 at 0."""
+    lo, hi = (
+        ONE
+        if x == 0
+        else ia.expm1(Interval(x, x)) / Interval(x, x)
+        if x.is_finite()
+        else NONNEGATIVE
+        for x in (a.lo, a.hi)
+    )
+    return Interval(lo.lo, hi.hi)
+
+
 class FirstOrder:
     def __init__(self, problem: Problem, starts: Json, evidence: Json) -> None:
         require(starts == "nonnegative", "a first-order proof covers the non-negative outputs")
@@ -28,9 +44,11 @@ class FirstOrder:
         self.domain = self._absorbing(evidence["domain"])
 
     def _entries(self, patient: Box) -> Box:
-        rows = (self.problem.a[0][0], self.problem.b[0], self.problem.c[0])
-        a, b, c = (self.problem.evaluate(row, patient).value for row in rows)
-        return a, b * c, c
+        problem = self.problem
+        rows = (problem.a[0][0], problem.b[0], problem.c[0], problem.lag, problem.infusion_time)
+        a, b, c, lag, tau = (problem.evaluate(row, patient).value for row in rows)
+        stretch = ONE if problem.instant else ia.exp(-a * lag) * _exprel(-a * tau)
+        return a, b * stretch * c, c
 
     def _psi(self, dose: Interval, wait: Interval, patient: Box) -> Interval:
         pole, gain, _ = self._plant(patient)
@@ -65,6 +83,9 @@ class FirstOrder:
 
     def verify_convergence(self, rate: Json) -> None:
         """By contraction (Banach), or else by the absence of 2-cycles (Coppel)."""
+        problem = self.problem
+        smooth = problem.exact and problem.continuous and problem.titration is None
+        require(smooth, "convergence in one variable needs exact, continuous and memoryless laws")
         require(
             rate is not None or self.evidence["no_two_cycle"], "there is no proof of convergence"
         )

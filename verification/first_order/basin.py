@@ -1,4 +1,4 @@
-"""Proposition 4: a basin of attraction, with its rate.
+"""A basin of attraction, with its rate (Medvedev and Proskurnikov, Proposition 4).
 
 Hypothesis: ``|Q'| <= q < 1`` on the outputs within ``delta`` of a fixed point. Then they form an
 invariant interval, in which each dose shrinks the distance to the fixed point by ``q``.

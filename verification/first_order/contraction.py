@@ -1,4 +1,4 @@
-"""Lemma 1: a contraction converges, at its rate.
+"""A contraction converges, at its rate (Medvedev and Proskurnikov, Lemma 1).
 
 Hypothesis: ``|Q'| <= q < 1`` on an interval that is invariant and that every orbit enters.
 Then the 1-cycle is unique and attracts every orbit, and inside the interval each dose shrinks the
@@ -8,6 +8,7 @@ distance to it by the factor ``q``. The test is only sufficient: failing it refu
 from collections.abc import Callable
 from typing import Any
 
+from verification.first_order.limits import require_smooth
 from verification.intervals.arithmetic import Bounds, Interval
 from verification.intervals.extrema import Supremum, supremum
 from verification.loop import EnclosedLoop
@@ -18,6 +19,7 @@ TOLERANCE = 5e-4
 def _bound(
     loop: EnclosedLoop, domain: Interval, end: Callable[[Interval], float], **search: Any
 ) -> Supremum:
+    require_smooth(loop.problem)
     slope = loop.map_and_slope
     return supremum(
         lambda box: end(slope(*box)[1]),

@@ -1,18 +1,25 @@
-"""Lemma 2 and its corollary: nested bounds under negative feedback.
+"""Nested bounds under negative feedback (Medvedev and Proskurnikov, Lemma 2 and its corollary).
 
 Hypothesis: as functions of the output, the dose does not rise and the interval does not fall, on
 an invariant interval from 0 that every orbit enters. Then ``Psi`` (see `limits`) does not rise,
 and with ``m_0 = 0``, ``M_n = Psi(m_n)``, ``m_(n+1) = Psi(M_n)``, each ``[m_n, M_n]`` is invariant
-and holds every limit point of the pre-dose outputs. The output ends below ``M_n exp(-a Phi(M_n))``.
+and holds every limit point of the pre-dose outputs. The output ends below ``M_n exp(-a Phi(M_n))``,
+which `limits.between_doses` corrects for a lag and an infusion.
 
 The corollary: if the two sequences meet, every orbit converges. No finite run shows that they
-meet, so the proof is finished by Lemma 1 on the interval that was reached.
+meet, so the proof is finished by `contraction` on the interval that was reached.
 """
 
 from dataclasses import dataclass
 
 from verification.first_order.contraction import contracts
-from verification.first_order.limits import MARGIN, absorbing_interval, limit_bounds, steady_trough
+from verification.first_order.limits import (
+    MARGIN,
+    absorbing_interval,
+    between_doses,
+    limit_bounds,
+    steady_trough,
+)
 from verification.hypothesis import Laws
 from verification.intervals.arithmetic import ZERO, Bounds, Interval, exp
 from verification.intervals.cover import Stuck, centre, find_cover
@@ -84,5 +91,6 @@ def iterate(laws: Laws, *, stall: float = 0.999, steps: int = 2000) -> Iteration
     reached = Interval(lo, hi) * MARGIN
     converges = contracts(laws.loop, reached, budget=500).bound < 1
     peak = hi * exp(-pole * laws.given(Interval(hi), ZERO, ZERO, patients)[1])
-    output = (lo, min(peak.hi, limit_bounds(laws)[1]))
+    lowest, highest = between_doses(laws, Interval(lo, hi), peak)
+    output = (lowest, min(highest, limit_bounds(laws)[1]))
     return Iteration(tuple(iterates), hi - lo <= _CLOSED * hi, output, converges)

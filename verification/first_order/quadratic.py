@@ -1,4 +1,4 @@
-"""Proposition 5: super-exponential convergence near a deadbeat 1-cycle.
+"""Super-exponential convergence of a deadbeat cycle (Medvedev and Proskurnikov, Proposition 5).
 
 Hypothesis: ``Q`` is twice differentiable within ``r`` of the fixed point, with ``|Q''| <= 2 alpha``
 there and ``|Q'| <= epsilon`` at the fixed point, and ``epsilon + alpha r < 1``. By Taylor's

@@ -1,4 +1,4 @@
-"""Local stability with a basin, for any order: Proposition 4 in a Lyapunov norm.
+"""Local stability with a basin, for any order: `first_order.basin` in a Lyapunov norm.
 
 Hypothesis: every Jacobian of the return map on a ball around the 1-cycle has norm at most
 ``q < 1``. Then the ball is invariant, and each dose shrinks the distance to the cycle by ``q``.
