@@ -61,8 +61,9 @@ def plot_population(
             drawn += _shares(panel, fixed, color=GUIDE, ls="--", label=plain(fixed_label))
         lines.append(drawn)
         panel.set(xlabel=label, ylabel=f"{rows} at or below [%]")
+        panel.set(yticks=range(0, 101, 25), ylim=(-4, 130 if fixed_label else 104))
         panel.locator_params(axis="x", nbins=5)
-    if len(axes) > 1:
+    if fixed_label and len(axes) > 1:
         axes[1].legend(fontsize="small", loc="upper left")
     plot = finish(axes, lines, title)
     if entries := len(axes[0].get_legend_handles_labels()[0]):
@@ -104,7 +105,8 @@ def _cycles(ax: Axes, columns: Mapping[str, Any]) -> list[Any]:
         )
     if len(order) <= 20:
         names = [plain(str(label)[:16]) for label in columns["id"][order]]
-        ax.set_xticks(ranks, names, rotation=45 if sum(map(len, names)) > 60 else 0)
+        slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+        ax.set_xticks(ranks, names, **(slant if sum(map(len, names)) > 60 else {}))
     else:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.margins(y=0.08)

@@ -24,9 +24,10 @@ class PopulationResponse(PatientTable):
     _doses: int
 
     def _summary(self) -> list[str]:
-        lines = [f"{self._counted()}, {self._doses:,} doses each. Simulation, not proof."]
+        doses = f"{self._doses:,} dose{'s' * (self._doses > 1)}"
+        lines = [f"{self._counted()}, with {doses} each. This is simulation, not proof."]
         if not np.isnan(shares := self._columns["fraction_in_corridor"]).all():
-            lines.append(f"Time in the corridor: {spread(shares, 100, '%')}.")
+            lines.append(f"The output is in the corridor for {spread(shares)}.")
         return lines
 
     def _headings(self) -> dict[str, str]:

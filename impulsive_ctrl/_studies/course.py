@@ -52,9 +52,9 @@ def for_doses(
                     flows.run(phase)
         extremes = _run_and_watch(flows, phases)
         inside = np.minimum(flows.time_inside(), elapsed)
-        figures[:, positions] = np.broadcast_arrays(
-            elapsed, inside, total, held, dose, wait, *extremes
-        )
+        found = elapsed, inside, total, held, dose, wait, *extremes
+        for row, values in zip(figures, found, strict=True):
+            row[positions] = values
     return Course(*figures)
 
 
@@ -138,13 +138,16 @@ def checker(rule: Rule, where: Callable[[int], str]) -> Callable[[Choice], None]
 
 def _run_and_watch(flows: Flows, phases: list[Phase]) -> tuple[Array, Array]:
     """Run the phases of one interval, and return its lowest and highest output."""
-    ranges, passed = [], 0.0
+    ranges, passed = np.full((2, len(flows.output)), np.nan), 0.0
     for phase in phases:
         # The output before a dose that acts at once belongs to the interval before.
         passed = passed + phase.length
-        ranges.append(np.where(passed > 0, flows.range_in(phase), np.nan))
+        for extreme, so_far, own in zip(
+            (np.fmin, np.fmax), ranges, flows.range_in(phase), strict=True
+        ):
+            extreme(so_far, own, out=so_far, where=passed > 0)
         flows.run(phase)
-    return np.fmin.reduce(ranges)[0], np.fmax.reduce(ranges)[1]
+    return ranges[0], ranges[1]
 
 
 def too_long(horizon: float) -> InputError:

@@ -131,10 +131,10 @@ def texts(cells: Sequence[Any]) -> NDArray[np.object_]:
     return np.fromiter(cells, dtype=object, count=len(cells))
 
 
-def spread(values: Any, scale: float = 1, unit: str = "") -> str:
-    """Return words such as ``"mean 82%, from 61% to 97%"``."""
-    mean, low, high = (f"{scale * f(values):.4g}{unit}" for f in (np.mean, np.min, np.max))
-    return f"mean {mean}, from {low} to {high}"
+def spread(shares: Any) -> str:
+    """Return words such as ``"82% of the time on average (from 61% to 97%)"``."""
+    mean, low, high = (f"{100 * f(shares):.4g}%" for f in (np.mean, np.min, np.max))
+    return f"{mean} of the time on average (from {low} to {high})"
 
 
 def stacked(name: str, unit: str) -> str:

@@ -103,10 +103,13 @@ class PopulationStudy(PatientTable):
             ]
         low, high = self.corridor
         lines.append(f"{simulated}, with the corridor {low:g} to {amount(high, units.output)}:")
-        best = f"Best fixed ({self._schedule(self.fixed_schedule)})"
-        for name, prefix in (("Feedback", ""), (best, "fixed_")):
-            share = spread(columns[prefix + "fraction_in_corridor"], 100, "%")
-            lines.append(f"  {name}: in the corridor {share}; mean total dose {total(prefix)}.")
+        best = f"the best fixed schedule, {self._schedule(self.fixed_schedule)},"
+        for name, prefix in (("feedback", ""), (best, "fixed_")):
+            lines.append(
+                f"  Under {name} the output is inside for "
+                f"{spread(columns[prefix + 'fraction_in_corridor'])}, and the mean total dose is "
+                f"{total(prefix)}."
+            )
         return lines
 
     def _headings(self) -> dict[str, str]:

@@ -16,8 +16,9 @@ ESTIMATES = ("_mode", "_mean", "_SAEM")
 def tidy(heading: object) -> str:
     """Return a heading without stray or invisible spaces, or the ``#`` of a comment."""
     text = unicodedata.normalize("NFKC", str(heading))
-    visible = "".join(c for c in text if unicodedata.category(c) != "Cf")
-    return " ".join(visible.split()).lstrip("# ")
+    if not text.isascii():
+        text = "".join(c for c in text if unicodedata.category(c) != "Cf")
+    return " ".join(text.split()).lstrip("# ")
 
 
 def folded(heading: object) -> str:
@@ -80,7 +81,8 @@ def nearest(name: str, headings: Sequence[str]) -> str | None:
 
 def matching(headings: Sequence[str], wanted: str, form: Callable[[str], str]) -> list[int]:
     """Return the positions of the headings that equal the wanted one, once both take the form."""
-    return [position for position, heading in enumerate(headings) if form(heading) == form(wanted)]
+    sought = form(wanted)
+    return [position for position, heading in enumerate(headings) if form(heading) == sought]
 
 
 def _loosely(headings: Sequence[str], wanted: str, taken: Collection[int]) -> list[int]:

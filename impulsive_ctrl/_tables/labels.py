@@ -17,6 +17,8 @@ _SOME_ID = re.compile(
 )
 _ROW_NAMES = ("", "unnamed:0", "1", "rowname", "rownames", "rn")
 """What R and pandas call a first column that had no heading."""
+_POINTED = re.compile(r"([1-9]\d{0,20}|0)[.,]0+")
+_BLANKS = frozenset(["", ".", "NA", "nan", "<NA>", "NaT", "None"])
 _SCIENTIFIC = re.compile(r"\d(?:[.,]\d{1,20})?[eE][+-]\d\d?")
 
 
@@ -46,13 +48,12 @@ def clean_labels(cells: Sequence[Any], as_text: bool) -> tuple[list[Any], list[s
     text, also where a workbook stores them as numbers.
     """
     labels = [cell.strip() if isinstance(cell, str) else _whole(cell, as_text) for cell in cells]
-    texts = [label for label in dict.fromkeys(map(str, labels)) if label]
-    pointed = all(re.fullmatch(r"[1-9]\d{0,20}[.,]0+|0[.,]0+", text) for text in texts)
-    numbers = {
-        text: Decimal(text.replace(",", "."))
-        for text in texts
-        if pointed or _SCIENTIFIC.fullmatch(text)
-    }
+    texts = list(filter(None, map(str, labels)))
+    pointed = all(map(_POINTED.fullmatch, texts))
+    odd = dict.fromkeys(texts if pointed else filter(_SCIENTIFIC.fullmatch, texts))
+    if not odd:
+        return labels, []
+    numbers = {text: Decimal(text.replace(",", ".")) for text in odd}
     plain = {text: f"{number.normalize():f}" for text, number in numbers.items()}
     # R writes 1e+05 only where that is exact. A fixed number of digits may have cut some off.
     cut = [t for t, n in numbers.items() if int(n.as_tuple().exponent) > 0 and not t[1].isalpha()]
@@ -77,7 +78,7 @@ def row_names(cells: Sequence[Any], as_text: bool) -> tuple[list[Any] | None, li
 
 def is_blank(label: Any) -> bool:
     """Whether a cell gives no label."""
-    return label is None or str(label) in ("", ".", "NA", "nan", "<NA>", "NaT")
+    return str(label) in _BLANKS
 
 
 def _whole(cell: Any, as_text: bool) -> Any:

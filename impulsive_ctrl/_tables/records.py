@@ -17,6 +17,10 @@ _OF_RECORDS = re.compile("time|tad|tafd|ivar|dv|amt|evid|mdv|cmt|i?pred|ipre|[ci
 
 def first_rows(labels: Sequence[Any]) -> Any:
     """Return for each row the position of the first row with its label. Blank labels differ."""
+    # Sorting the hashes shows that no label repeats, far sooner than a dict of a million does.
+    hashes = np.sort(np.fromiter(map(hash, map(str, labels)), dtype=np.int64, count=len(labels)))
+    if (hashes[1:] != hashes[:-1]).all():
+        return np.arange(len(labels))
     seen: dict[str, int] = {}
     each = (i if is_blank(x) else seen.setdefault(str(x), i) for i, x in enumerate(labels))
     return np.fromiter(each, dtype=int, count=len(labels))

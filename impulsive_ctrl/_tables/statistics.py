@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 from impulsive_ctrl._tables.labels import is_blank
@@ -30,8 +31,8 @@ def statistics(captions: Sequence[Any]) -> tuple[list[int], list[int]]:
     ``Max`` or ``SD`` may be a patient. It counts as a statistic next to a sure one such as
     ``Mean``, or among other statistics below patients whose labels all have a digit.
     """
-    kinds = {text: _kind(text) for text in {c for c in captions if isinstance(c, str)}}
-    found = {i: k for i, c in enumerate(captions) if isinstance(c, str) and (k := kinds[c])}
+    texts = ((i, c) for i, c in enumerate(captions) if isinstance(c, str) and not c.isdigit())
+    found = {i: kind for i, text in texts if (kind := _kind(text))}
     if not (worded := [i for i in found if found[i] != "code"]):
         return [], []
     sure = {i for i in worded if found[i] == "sure"}
@@ -51,6 +52,7 @@ def _wordy(caption: Any) -> bool:
     return isinstance(caption, str) and not is_blank(caption) and not re.search(r"\d", caption)
 
 
+@lru_cache(maxsize=256)
 def _kind(caption: str) -> str:
     """``"sure"``, ``"initials"`` or ``"code"`` for what may name a statistic; else nothing."""
     text = caption.casefold()

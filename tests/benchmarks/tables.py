@@ -6,6 +6,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import impulsive_ctrl as ic
+from impulsive_ctrl._simulation.imperfections import imperfections
+from impulsive_ctrl._simulation.recursion import feedback_doses
 from impulsive_ctrl._tables.reading import read_table
 from tests.benchmarks.measure import Row, best, growth
 from tests.loops import blockade_design, paper_design
@@ -69,14 +71,13 @@ def bifurcations():
             for value in values[10::20]:
                 loop = design.with_slopes(value, design.coefficients.k4)
                 for start in range(6):
-                    ic.impulsive_response(
-                        loop, [0, 4500 * design.cycle.period], start * design.cycle.state
-                    )
+                    state = start * design.cycle.state
+                    feedback_doses(loop, state, 0.0, np.inf, 4500, imperfections())
 
         ours, theirs = best(
             lambda design=design: ic.bifurcation_diagram(design, "interval_slope", values),
             one_by_one,
             repeats=1,
         )
-        baseline = "`impulsive_response` for each value and start"
+        baseline = "the simulator, for each value and start in turn"
         yield Row(f"Bifurcation diagram of 200 values, {name}", baseline, ours, 20 * theirs, 0.1)

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import impulsive_ctrl as ic
+from impulsive_ctrl._studies.course import for_time
+from impulsive_ctrl._studies.fixed_schedule import FixedSchedule, best_fixed_schedule, fixed_rule
+from impulsive_ctrl._studies.patients import Patients
 
 P, T, L = (ic.Uncertain(name, 1, (0.5, 1.5)) for name in ("p", "t", "l"))
 # A bolus with no lag, a complete dose, one that overlaps the next ones, and a very short infusion.
@@ -119,3 +122,42 @@ def test_a_diagram_needs_complete_doses():
     loop = ic.ImpulsiveLoop(PLANTS["modes"], ic.PulseModulator(10, 3))
     with pytest.raises(ic.InputError, match=r"At t = 2.5, a bifurcation diagram needs each dose"):
         ic.bifurcation_diagram(loop, "t", [1, 2, 2.5])
+
+
+def test_a_study_passes_on_every_claim_and_finds_the_regimen_that_lasts(monkeypatch):
+    def spy(loop, **claims):
+        seen.append((loop.plant.infusion_time, claims))
+        raise ic.InputError("Not tried.")
+
+    seen, plant = [], PLANTS["modes"]
+    monkeypatch.setattr("impulsive_ctrl._studies.proofs.certify_design", spy)
+    rule = ic.Titration(dose=12, interval=4, dose_factor=FACTOR, dose_limits=(2, 40))
+    claims = {"pre_dose_within": (6, 9), "mean_within": (1, 50), "settles": True}
+    claims |= {"peak_within": (-np.inf, 30), "relative_error": 0.1}
+    table = {"p": [0.8, 1.2], "t": [0.5, 1], "l": [0, 0.3]}
+    study = ic.population_study(ic.ImpulsiveLoop(plant, rule), table, **claims)
+    assert seen == [(0.5, claims), (1, claims)]
+    assert (study.corridor, study.horizon) == ((6, 30), 200)
+    found = study.table()
+    for prefix, laws in (("", rule), ("fixed_", ic.PulseModulator(*study.fixed_schedule))):
+        for i in range(2):
+            summary = ic.impulsive_response(alone(plant, laws, table, i), 200).summary((6, 30))
+            assert found[prefix + "time_in_corridor"][i] == pytest.approx(summary.time_in_corridor)
+            assert found[prefix + "total_dose"][i] == pytest.approx(summary.total_dose)
+    last = ic.impulsive_response(alone(plant, rule, table, 1), 800).summary(window=(790, 800))
+    assert (found["cycle_trough"][1], found["cycle_peak"][1]) == pytest.approx(
+        (last.trough, last.peak)
+    )
+
+
+@pytest.mark.parametrize("name", ["first order", "modes"])
+def test_no_schedule_on_a_grid_beats_the_best_one_of_infusions(name):
+    table, corridor = {"p": [0.8, 1, 1.2], "t": [1, 3, 2], "l": [0.5, 0, 1]}, (10, 16)
+    patients = Patients(PLANTS[name], {key: np.array(table[key], float) for key in table}, str)
+
+    def score(*schedule):
+        return for_time(patients, fixed_rule(FixedSchedule(*schedule)), corridor, 15, 30)[0].mean()
+
+    best = best_fixed_schedule(patients, ((4, 30), (2.5, 6)), corridor, 15, 30)
+    grid = [score(dose, wait) for dose in np.linspace(4, 30, 14) for wait in (2.5, 3, 4, 6)]
+    assert score(*best) >= max(grid) * (1 - 1e-3)
