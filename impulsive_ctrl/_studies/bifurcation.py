@@ -113,9 +113,8 @@ class BifurcationDiagram:
         seen, rows, starts = self._behaviours, [], self.outputs.shape[1]
         for behaviour, group in groupby(range(len(seen)), seen.__getitem__):
             run = list(group)
-            rows.append(
-                (*self.values[[run[0], run[-1]]], behaviour, self.lyapunov_exponents[run].max())
-            )
+            largest = round(self.lyapunov_exponents[run].max(), 12) + 0.0
+            rows.append((*self.values[[run[0], run[-1]]], behaviour, largest))
         headings = "from", "to", "behaviour seen", "largest exponent [per dose]"
         return (
             f"Bifurcation diagram over {self.parameter}, from {starts} start{'s' * (starts > 1)}.\n"

@@ -47,7 +47,7 @@ def patient_rows(
     if stated and (first := stated[0]) and (any(first) or not named):
         skipped.update(at for at, found in zip(heads, stated, strict=True) if found == first)
         units = {name: unit or units[name] for name, unit in zip(positions, first, strict=True)}
-        notes.append(f"Row {rows[0]} holds units, and is not a patient.")
+        notes.append(f"Row {rows[0]} holds units, and was skipped.")
 
     captions = _captions(sheet, len(rows), labelled, min(positions.values()))
     left = [i for i in range(len(rows)) if i not in skipped] if skipped else range(len(rows))
