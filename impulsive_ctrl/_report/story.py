@@ -1,19 +1,14 @@
-"""A counterexample in words: whom it happens to, what happens, and the doses one by one."""
-
-import math
+"""The doses of a counterexample, one by one. The reason of its claim tells what they show."""
 
 import numpy as np
 
 from impulsive_ctrl._design_file.loading import DesignFile
-from impulsive_ctrl._model.access import titration_limits, units_of
-from impulsive_ctrl._model.curves import value_range
-from impulsive_ctrl._model.loop import ImpulsiveLoop
-from impulsive_ctrl._model.titration import Titration
+from impulsive_ctrl._model.access import units_of
 from impulsive_ctrl._report.model import subject_of
 from impulsive_ctrl._report.terminal import grid, paragraph
 from verification.certificates.certificate import Certificate
 from verification.results import Claim, Witness
-from verification.units import amount, heading
+from verification.units import heading
 
 _MOST_ROWS, _MOST_LINES = 24, 12
 
@@ -29,17 +24,15 @@ def counterexamples(certificate: Certificate) -> list[tuple[list[Claim], Witness
     return found
 
 
-def story(source: DesignFile, witness: Witness) -> str:
-    subject = subject_of(source)
+def introduction(source: DesignFile, witness: Witness) -> str:
+    """Return the sentence that leads to the table."""
     values = ", ".join(f"{name} = {value:.6g}" for name, value in witness.patient.items())
-    who = f"The {subject} with {values}" if values else f"The {subject}"
-    if witness.periodic:
-        words = f"{who} {_long_run(source.design, witness)}. These doses repeat for ever."
-    else:
-        words = f"{who} gets these doses from the rule, from time zero up to the breach."
-    if any(witness.measurement_errors + witness.timing_errors):
-        words += " The readings or the waits have errors inside the stated bounds."
-    return words
+    who = f"the {subject_of(source)}" + f" with {values}" * bool(values)
+    if not witness.periodic:
+        return f"The rule gives {who} these doses, from time zero up to the breach."
+    count = len(witness.doses)
+    doses = "this dose" if count == 1 else f"these {count} doses"
+    return f"The rule can give {who} {doses} over and over, for ever."
 
 
 def dose_rows(
@@ -79,51 +72,9 @@ def story_text(source: DesignFile, certificate: Certificate) -> str:
         "\n".join(
             [
                 f"Counterexample to {' and '.join(claim.name for claim in claims)}",
-                paragraph(story(source, witness)),
+                paragraph(introduction(source, witness)),
                 *grid(*dose_rows(source, witness, _MOST_LINES)),
             ]
         )
         for claims, witness in counterexamples(certificate)
     )
-
-
-def _long_run(loop: ImpulsiveLoop, witness: Witness) -> str:
-    units = units_of(loop.plant)
-    given = [dose for dose in witness.doses if dose]
-    held = len(witness.doses) - len(given)
-    level = _spread(witness.points, units.output)
-    if not given:
-        return f"is never given a dose again, with the output at {level}"
-    doses, waits = _spread(given, units.dose), _spread(witness.intervals, units.time)
-    if _varies(given):
-        course = f"hunts between doses of {doses.replace(' to ', ' and ', 1)}"
-    elif _varies(witness.intervals):
-        course = (
-            f"gets doses of {doses}, and hunts between waits of {waits.replace(' to ', ' and ', 1)}"
-        )
-    elif held:
-        course = f"is due {doses} every {waits}"
-    else:
-        course = f"{_on_a_limit(loop, given[0])} {doses} every {waits}"
-    if held:
-        course += f", and has {held} of every {len(witness.doses)} doses held"
-    return f"{course}, with the output at {level} just before each dose"
-
-
-def _on_a_limit(loop: ImpulsiveLoop, dose: float) -> str:
-    if isinstance(laws := loop.controller, Titration):
-        least, most = titration_limits(laws)[0]
-    else:
-        least, most = value_range(laws.dose)
-    for limit, word in ((most, "largest"), (least, "smallest")):
-        if least < most and math.isclose(dose, limit, rel_tol=1e-9):
-            return f"is stuck on the {word} dose,"
-    return "stays on"
-
-
-def _varies(values: list[float] | tuple[float, ...]) -> bool:
-    return f"{min(values):.6g}" != f"{max(values):.6g}"
-
-
-def _spread(values: list[float] | tuple[float, ...], unit: str) -> str:
-    return f"{min(values):.6g} to " * _varies(values) + amount(max(values), unit)
