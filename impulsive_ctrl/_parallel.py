@@ -10,7 +10,6 @@ from joblib.parallel import get_active_backend
 
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._progress import progress_bar
-from verification.errors import InputError
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -34,10 +33,7 @@ def run_all(
     `if_long` is called once with the seconds to expect, as soon as the first results show that
     the work will take over ten minutes.
     """
-    if n_jobs is not None:
-        n_jobs = int(jobs := validate.number(n_jobs, "n_jobs"))
-        if n_jobs != jobs or not n_jobs:
-            raise InputError(f"n_jobs must be a number of workers, or -1 for all, not {jobs:g}.")
+    n_jobs = validate.workers(n_jobs)
     remaining = iter(items)
     batches = iter(lambda: list(islice(remaining, batch)), [])
     results: list[_Result] = []

@@ -1,6 +1,9 @@
 """The progress bar of long work."""
 
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
 from tqdm import TqdmWarning
@@ -15,8 +18,18 @@ with warnings.catch_warnings():
 _QUIET_SECONDS = 2.0
 
 
-def progress_bar(work: str, total: int, unit: str, progress: bool | None) -> Any:
+def progress_bar(work: str, total: int | None, unit: str, progress: bool | None) -> Any:
     """Return a bar to update. With `progress` None, a terminal or notebook gets it after a wait."""
     hidden = None if progress is None else not validate.flag(progress, "progress")
     delay = 0 if progress else _QUIET_SECONDS
     return tqdm(desc=work, total=total, unit=unit, disable=hidden, delay=delay)
+
+
+@contextmanager
+def counter(work: str, unit: str, progress: bool | None) -> Iterator[Callable[[int], None]]:
+    """Count work of unknown length. Its bar is only made once there is something to count."""
+    if progress is not None:
+        validate.flag(progress, "progress")
+    with ExitStack() as stack:
+        bar = cache(lambda: stack.enter_context(progress_bar(work, None, unit, progress)))
+        yield lambda count: bar().update(count)

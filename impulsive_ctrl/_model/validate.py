@@ -165,3 +165,10 @@ def choice(value: Any, name: str, options: tuple[_Choice, ...]) -> _Choice:
         if isinstance(value, type(option)) and value == option:
             return option
     raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+
+
+def workers(n_jobs: Any) -> int | None:
+    """Return a number of processes, as joblib takes it."""
+    if n_jobs is not None and ((jobs := number(n_jobs, "n_jobs")) % 1 or not jobs):
+        raise InputError(f"n_jobs must be a number of workers, or -1 for all, not {jobs:g}.")
+    return None if n_jobs is None else int(jobs)

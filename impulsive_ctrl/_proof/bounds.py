@@ -6,7 +6,11 @@ from itertools import pairwise
 
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.requirements import require_smooth
 from impulsive_ctrl._proof.scope import exact_laws, problem_of, require_first_order
+from verification.bolus.long_run import first_order_trap
+from verification.bolus.patients import EFFORTS
+from verification.certificates.bolus import suits
 from verification.certificates.prove import certify
 from verification.certificates.request import Request
 from verification.errors import InputError, NotProvedError
@@ -16,8 +20,6 @@ from verification.first_order.limits import contraction_domain, limit_bounds
 from verification.intervals.arithmetic import Bounds, Interval
 from verification.intervals.conditions import sound_arithmetic
 from verification.loop import EnclosedLoop
-from verification.safety.long_run import first_order_trap
-from verification.safety.patients import EFFORTS
 
 
 @sound_arithmetic()
@@ -47,6 +49,7 @@ def derivative_bounds(loop: ImpulsiveLoop, *, domain: Bounds | None = None) -> B
     [-0.31, 0.76]
     """
     require_first_order(loop, "derivative_bounds", "See attraction_basin for a proved rate.")
+    require_smooth(loop, "derivative_bounds")
     if domain is None:
         laws = exact_laws(loop)
         return slope_range(laws.loop, contraction_domain(laws))
@@ -100,6 +103,7 @@ def ultimate_bounds(loop: ImpulsiveLoop, *, method: str = "auto") -> Bounds:
     if validate.choice(method, "method", ("auto", "limits", "monotone")) == "auto":
         return _tightest(loop)
     require_first_order(loop, f'method="{method}"', 'Use method="auto".')
+    require_smooth(loop, f'method="{method}"', 'Use method="auto".')
     laws = exact_laws(loop)
     if method == "limits":
         return limit_bounds(laws)
@@ -110,11 +114,12 @@ def ultimate_bounds(loop: ImpulsiveLoop, *, method: str = "auto") -> Bounds:
 
 def _tightest(loop: ImpulsiveLoop) -> Bounds:
     problem = problem_of(loop)
-    certificate = certify(problem, Request("no_two_cycle" if problem.order == 1 else "auto"))
+    plain = suits(problem, Request())
+    certificate = certify(problem, Request("no_two_cycle" if plain else "auto"))
     found = [certificate.ultimate_bounds]
     if not math.isfinite(found[0][1]):
         raise NotProvedError(certificate.claims[0].reason)
-    if problem.order == 1:
+    if plain:
         found.append(limit_bounds(laws := exact_laws(loop)))
         if not (certificate or problem.parameters):
             found.append(first_order_trap(laws, False, (), EFFORTS[-1]).output)

@@ -2,24 +2,26 @@
 
 from typing import Any
 
-from impulsive_ctrl._design.main_cycle import trough_rule
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
-from impulsive_ctrl._proof.scope import problem_of, require_admissible, require_first_order
+from impulsive_ctrl._model.requirements import require_smooth
+from impulsive_ctrl._progress import counter
+from impulsive_ctrl._proof.request import claims_of, execution_of, start_of
+from impulsive_ctrl._proof.scope import problem_of, require_first_order
 from verification.certificates.certificate import Certificate
 from verification.certificates.prove import certify
 from verification.certificates.request import Request
-from verification.claims import DoseCap, Within
 from verification.errors import InputError
 from verification.first_order.convergence import METHODS
-from verification.problem import Execution, Start
+
+Range = tuple[float | None, float | None]
 
 
 def certify_design(
     loop: ImpulsiveLoop,
     *,
     method: str = "auto",
-    within: tuple[float, float] | None = None,
+    within: Range | None = None,
     dose_cap: tuple[float, float] | None = None,
     measurement_error: float = 0,
     dose_step: float = 0,
@@ -27,30 +29,53 @@ def certify_design(
     initial_state: Any = None,
     loading_dose: float | None = None,
     start: str | None = None,
+    pre_dose_within: Range | None = None,
+    peak_within: Range | None = None,
+    mean_within: Range | None = None,
+    settles: bool = False,
+    relative_error: float = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> Certificate:
     """Prove that a loop converges from every start and keeps its limits, or refute it.
 
-    The claims cover every value of the plant's `Uncertain` parameters.
+    The claims cover every value of the plant's `Uncertain` parameters. Under errors, or for a
+    rule with steps, long-run bounds take the place of convergence.
 
     Parameters
     ----------
     loop : ImpulsiveLoop
         A design, or any closed loop whose curves can be traced.
     method : {"auto", "contraction", "monotone", "no_two_cycle"}, optional
-        The test of convergence for a first-order plant: all of them, Lemma 1, Lemma 2, or the
-        complete test. Only the complete test can refute. A higher order takes ``"auto"``.
+        The test of convergence for a first-order plant with smooth laws: all of them, the paper's
+        contraction test (its Lemma 1), its monotone bounds (Lemma 2), or the complete test. Only
+        the complete test can refute. Every other loop takes ``"auto"``.
     within : (float, float), optional
-        Claim that the output ends between these bounds.
+        Claim that the output ends between these bounds. In this and the other ranges, an end that
+        is None or infinite is open.
     dose_cap : (float, float), optional
         Claim that in the end at most ``amount`` is given in any window ``[t, t + window)``.
     measurement_error, timing_error : float, optional
         Cover every sequence of errors up to this size, in the readings and in the waits.
     dose_step : float, optional
-        Cover doses that are rounded to the nearest multiple of this step. With any of these
-        three, long-run bounds take the place of convergence.
+        Cover doses that are rounded to the nearest multiple of this step.
     initial_state, loading_dose, start : optional
-        As in `impulsive_response`. If any is given, `within` and `dose_cap` are also claimed from
-        time zero.
+        As in `impulsive_response`. If any is given, the ranges and `dose_cap` are also claimed
+        from time zero.
+    pre_dose_within, peak_within, mean_within : (float, float), optional
+        Claim a long-run range for the output just before each dose (the trough level), for the
+        highest output of each dosing interval, or for its mean output.
+    settles : bool, optional
+        Claim that from some time on the dose and the interval no longer change, and no dose is
+        held.
+    relative_error : float, optional
+        Cover readings that are off by up to this share of their true value, on top of
+        `measurement_error`.
+    n_jobs : int, optional
+        The number of processes over which to spread a large box of patients, or -1 for all.
+    progress : bool, optional
+        Whether to show the work done so far. By default a terminal or notebook shows it for a
+        proof that takes over two seconds.
 
     Returns
     -------
@@ -76,55 +101,18 @@ def certify_design(
     4200
     """
     problem = problem_of(loop)
-    execution = Execution(
-        validate.nonnegative(measurement_error, "measurement_error"),
-        validate.nonnegative(dose_step, "dose_step"),
-        validate.nonnegative(timing_error, "timing_error"),
-    )
+    execution = execution_of(measurement_error, dose_step, timing_error, relative_error)
     if validate.choice(method, "method", METHODS) != "auto":
         require_first_order(loop, f'method="{method}"', 'Use method="auto".')
+        require_smooth(loop, f'method="{method}"', 'Use method="auto".')
         if not execution.exact:
             raise InputError(
                 f'method="{method}" tests convergence to a 1-cycle, and with errors or rounded '
                 'doses there is none. Use method="auto", which proves long-run bounds.'
             )
-    opening = None
-    if not (initial_state is None and loading_dose is None and start is None):
-        if within is None and dose_cap is None:
-            raise InputError(
-                "A start only matters to the claims within= and dose_cap=, and neither is given. "
-                "Add one, or leave the start out: convergence is proved for every start."
-            )
-        opening = _opening(loop, initial_state, loading_dose, start)
-    request = Request(
-        method,
-        (
-            *([] if within is None else [Within(validate.bounds(within, "within"))]),
-            *([] if dose_cap is None else [_dose_cap(dose_cap)]),
-        ),
-        execution,
-        opening,
-        intended=getattr(loop, "corridor", (None,))[0],
-    )
-    return certify(problem, request)
-
-
-def _dose_cap(value: Any) -> DoseCap:
-    amount, window = validate.pair(value, "dose_cap", "(amount, window)")
-    return DoseCap(
-        validate.positive(amount, "The amount of dose_cap"),
-        validate.positive(window, "The window of dose_cap"),
-    )
-
-
-def _opening(loop: ImpulsiveLoop, state: Any, loading_dose: Any, start: Any) -> Start:
-    initial = loop.plant._state(0 if state is None else state, "initial_state")
-    loading = validate.loading_dose(loading_dose)
-    require_admissible(loop, initial)
-    if (
-        validate.choice("timer" if start is None else start, "start", ("timer", "trough"))
-        == "timer"
-    ):
-        return Start(tuple(initial.tolist()), loading)
-    require_first_order(loop, 'A proof with start="trough"', 'Use start="timer".')
-    return Start(tuple(initial.tolist()), loading, trough_rule(loop))
+    claims = claims_of(within, pre_dose_within, peak_within, mean_within, dose_cap, settles)
+    opening = start_of(loop, claims, initial_state, loading_dose, start)
+    intended = getattr(loop, "corridor", (None,))[0]
+    request = Request(method, claims, execution, opening, intended, validate.workers(n_jobs))
+    with counter("Proving", " cells", progress) as tick:
+        return certify(problem, request, tick)

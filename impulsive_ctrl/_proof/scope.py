@@ -1,5 +1,6 @@
 """Which loops each proof takes."""
 
+from impulsive_ctrl._model import access
 from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
 from verification.errors import InputError
 from verification.hypothesis import Laws, prove_laws
@@ -9,14 +10,7 @@ from verification.problem import Array, Execution, Problem
 
 def problem_of(loop: ImpulsiveLoop) -> Problem:
     """Return the loop as the prover sees it."""
-    problem = require_loop(loop)._problem
-    if problem.order > 1 and problem.parameters:
-        require_first_order(
-            loop,
-            "A proof over uncertain parameters",
-            "Certify single patients, with ImpulsiveLoop(plant.patient(values), controller).",
-        )
-    return problem
+    return access.problem_of(require_loop(loop))
 
 
 def require_first_order(loop: ImpulsiveLoop, what: str, way_out: str) -> None:
@@ -27,7 +21,7 @@ def require_first_order(loop: ImpulsiveLoop, what: str, way_out: str) -> None:
 
 
 def require_admissible(loop: ImpulsiveLoop, state: Array) -> None:
-    if loop.plant.order == 1 and (output := float(loop.plant._c @ state)) < 0:
+    if loop.plant.order == 1 and (output := float(access.matrices_of(loop.plant)[2] @ state)) < 0:
         raise InputError(
             f"The start has the output {output:g}, but a first-order loop must start at 0 or more."
         )

@@ -6,19 +6,12 @@ from typing import Any
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._proof.bounds import ultimate_bounds
-from impulsive_ctrl._proof.scope import exact_laws, problem_of
-from verification.any_order.frame import frame
+from impulsive_ctrl._proof.scope import problem_of
+from verification.cells.attempts import MAX_SETTLING
+from verification.cells.settling import Starts, settling
 from verification.errors import InputError, NotProvedError
-from verification.intervals.arithmetic import Bounds, Interval
+from verification.intervals.arithmetic import Bounds
 from verification.intervals.conditions import sound_arithmetic
-from verification.intervals.enclosure import Box
-from verification.intervals.matrices import apply, enclose
-from verification.loop import EnclosedLoop
-from verification.problem import Execution
-from verification.reach.dynamics import Dynamics, first_order_dynamics
-from verification.safety.from_start import Launch
-from verification.safety.patients import Patients
-from verification.safety.settling import MAX_DOSES, settle
 from verification.units import rounded, span
 
 
@@ -58,7 +51,8 @@ def settling_bound(
     Parameters
     ----------
     loop : ImpulsiveLoop
-        A closed loop. The bound covers every patient of an uncertain first-order plant.
+        A closed loop. The bound covers every patient of an uncertain plant. A `Titration` begins
+        with its own starting regimen.
     starts : (low, high)
         The range at the first feedback dose: of the output for a first-order plant, and of the
         state, as two vectors, for a higher order.
@@ -91,33 +85,25 @@ def settling_bound(
     lo, hi = validate.bounds(corridor, "corridor")
     margin = validate.positive(tolerance, "tolerance")
     bounds = (lo - margin, hi + margin)
-    patients, launch = EnclosedLoop(problem).patients, _launch(loop, starts)
-    lowest, highest = ultimate_bounds(loop)
-    results = Patients(patients, lambda box, effort: settle(*launch(box), bounds, effort))
-    within = bounds[0] < lowest and highest < bounds[1]
-    if None in results.in_order() and not (within and results.insist(lambda r: r is not None)):
+    ends, (lowest, highest) = _starts(loop, starts), ultimate_bounds(loop)
+    found = settling(problem, ends, bounds, hopeful=bounds[0] < lowest and highest < bounds[1])
+    if found is None:
         raise NotProvedError(
             f"The output could not be shown to settle within {lo - margin:g} to {hi + margin:g} in "
-            f"{MAX_DOSES} doses. From every start it is proved to end within "
+            f"{MAX_SETTLING} doses. From every start it is proved to end within "
             f"{span((lowest, highest))}. Allow a larger tolerance, or fewer starts."
         )
-    doses, times = zip(*[result for result in results.in_order() if result], strict=True)
-    return Settling(max(doses), max(times), bounds)
+    return Settling(*found, bounds)
 
 
-def _launch(loop: ImpulsiveLoop, starts: Any) -> Launch:
+def _starts(loop: ImpulsiveLoop, starts: Any) -> Starts:
     if loop.plant.order == 1:
-        outputs = Interval(*validate.bounds(starts, "starts", allow_equal=True))
-        validate.nonnegative(outputs.lo, "The lowest start")
-        laws = exact_laws(loop)
-        return lambda patients: (first_order_dynamics(laws, patients), (outputs,))
+        lo, hi = validate.bounds(starts, "starts", allow_equal=True)
+        return (validate.nonnegative(lo, "The lowest start"),), (hi,)
     ends = validate.array(starts, "starts")
     if ends.shape != (2, loop.plant.order) or (ends[0] > ends[1]).any():
         raise InputError(
             f"starts must be two states of {loop.plant.order} numbers each, the lowest and then "
             f"the highest, not {starts!r}."
         )
-    higher = frame(EnclosedLoop(problem_of(loop)), Execution())
-    states = apply(enclose(higher.inverse), tuple(map(Interval, *ends.tolist())))
-    launched: tuple[Dynamics, Box] = (higher.from_states(*ends), states)
-    return lambda patients: launched
+    return tuple(ends[0].tolist()), tuple(ends[1].tolist())

@@ -11,8 +11,7 @@ from impulsive_ctrl._report.plots import figures
 from impulsive_ctrl._report.rule import rule_section
 from impulsive_ctrl._report.story import counterexamples
 from impulsive_ctrl._report.window import search_section
-from verification.certificates import text
-from verification.certificates.certificate import Certificate
+from verification.certificates.certificate import Certificate, sections
 
 _MEANINGS = {
     "proved": "Every claim below is a theorem about the model, under the assumptions that follow.",
@@ -29,7 +28,7 @@ _WARNINGS = {
 def certificate_report(
     source: DesignFile, certificate: Certificate, advice: Sequence[str] = ()
 ) -> bytes:
-    verdict, parts = str(certificate.verdict), dict(text.sections(certificate))
+    verdict, parts = str(certificate.verdict), dict(sections(certificate))
     found, bounds = window_of(source), certificate.ultimate_bounds
     claims = [
         (claim.verdict, Html(tag("b", claim.statement) + tag("span", f" {claim.reason}")))

@@ -35,8 +35,9 @@ class Certificate:
     cycle : CycleBounds or None
         Bounds on the 1-cycle, if convergence is proved.
     rate : float or None
-        If Lemma 1 holds, a factor by which each dose shrinks the distance to the 1-cycle, for
-        outputs from 0 to the upper bound of Proposition 1.
+        A factor by which each dose shrinks the distance to the 1-cycle, where one is proved. For a
+        first-order plant it holds for outputs from 0 to the highest that the limits allow in the
+        long run. For a higher order it holds from every start, in a norm that the file gives.
 
     Examples
     --------
@@ -79,16 +80,21 @@ class Certificate:
         path : str or path
             The file. It is replaced in one step, so a failure leaves the old one whole.
         """
-        writer.save(self, path)
+        writer.save(self, self._record, path)
 
     def __bool__(self) -> bool:
         return bool(self.verdict)
 
     def __str__(self) -> str:
-        return text.plain(self)
+        return text.plain(self, self._record)
 
     def __repr__(self) -> str:
         return f"<Certificate: {', '.join(f'{c.name} {c.verdict}' for c in self.claims)}>"
 
     def _repr_html_(self) -> str:
-        return text.html(self)
+        return text.html(self, self._record)
+
+
+def sections(certificate: Certificate) -> list[text.Section]:
+    """Return the titles and rows that a certificate prints."""
+    return text.sections(certificate, certificate._record)

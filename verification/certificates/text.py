@@ -1,19 +1,14 @@
 """A certificate in words, for the terminal and for a notebook."""
 
-from __future__ import annotations
-
 import math
 from html import escape
 from textwrap import fill
-from typing import TYPE_CHECKING
 
-from verification.certificates.record import Record
-from verification.problem import Start
+from verification.certificates.record import Record, Results
+from verification.expressions.graph import ZERO, Node
+from verification.problem import Problem, Start
 from verification.results import Bounds
 from verification.units import Units, amount, span, stated
-
-if TYPE_CHECKING:
-    from verification.certificates.certificate import Certificate
 
 _CRITERIA = {
     "contraction": "Contraction (Lemma 1)",
@@ -42,19 +37,41 @@ def assumptions(record: Record) -> tuple[str, ...]:
         words.format(stated(size, unit))
         for words, size, unit in (
             ("readings off by up to {}", execution.measurement_error, units.measurement),
+            (
+                "each reading off by up to the share {} of its true value",
+                execution.relative_error,
+                "",
+            ),
             ("doses rounded to steps of {}", execution.dose_step, units.dose),
             ("each wait off by up to {}", execution.timing_error, units.time),
         )
         if size
     ]
+    if problem.titration:
+        starts += ", with any running dose and interval that the protocol allows"
+    model = "exactly as given"
+    if ranges:
+        model = f"every combination of {', '.join(ranges)}, constant in time"
     lines = [
         f"Starts: {starts}.",
-        f"Model: every one with {', '.join(ranges)}." if ranges else "Model: exactly as given.",
+        f"Model: {model}.{_delivery(problem)}",
         f"Execution: {', '.join(errors) or 'exact readings, doses and times'}.",
     ]
     if start := record.request.start:
         lines.append(f"Time zero: {_opening(start, units)}.")
     return tuple(lines)
+
+
+def _delivery(problem: Problem) -> str:
+    def time(graph: Node) -> str:
+        if graph.op == "const":
+            return stated(graph.value, problem.units.time)
+        return str(graph.value.name) if graph.op == "param" else "a time that the parameters set"
+
+    lag, length = problem.plant.lag, problem.plant.infusion_time
+    parts = [f"starts to act after {time(lag)}"] * (lag is not ZERO)
+    parts += [f"runs in over {time(length)}"] * (length is not ZERO)
+    return f" Each dose {' and '.join(parts)}." if parts else ""
 
 
 def _opening(start: Start, units: Units) -> str:
@@ -73,18 +90,18 @@ def _about(bounds: Bounds, unit: str) -> str:
     return amount(lo + (hi - lo) / 2, unit) if hi - lo <= 1e-8 * abs(hi) else span(bounds, unit)
 
 
-def sections(certificate: Certificate) -> list[Section]:
-    units, results = certificate._record.problem.units, []
+def sections(certificate: Results, record: Record) -> list[Section]:
+    units, results = record.problem.units, []
     if cycle := certificate.cycle:
         dose, period = _about(cycle.dose, units.dose), _about(cycle.period, units.time)
         before = _about(cycle.pre_dose, units.output)
         words = f"a dose of {dose}, every {period}, with the output at {before} just before it"
-        each = ", depending on the patient" if certificate._record.problem.parameters else ""
+        each = ", depending on the parameters" if record.problem.parameters else ""
         results.append(("1-cycle", f"{words}{each}."))
     bounded = math.isfinite(certificate.ultimate_bounds[1])
     bounds = span(certificate.ultimate_bounds, units.output) if bounded else "no bounds are proved"
     results.append(("Long-run output", f"{bounds}."))
-    heads = [line.partition(": ") for line in certificate.assumptions]
+    heads = [line.partition(": ") for line in assumptions(record)]
     said = certificate.claims[0].reason
     criteria = [
         (_CRITERIA[c.name], f"{c.verdict.title()}, as above." if c.finding in said else c.finding)
@@ -99,9 +116,9 @@ def sections(certificate: Certificate) -> list[Section]:
     return [section for section in found if section[1]]
 
 
-def plain(certificate: Certificate) -> str:
+def plain(certificate: Results, record: Record) -> str:
     lines = [f"Verdict: {certificate.verdict}"]
-    for title, rows in sections(certificate):
+    for title, rows in sections(certificate, record):
         lines += ["", title]
         lines += [
             fill(
@@ -116,14 +133,14 @@ def plain(certificate: Certificate) -> str:
     return "\n".join(lines)
 
 
-def html(certificate: Certificate) -> str:
+def html(certificate: Results, record: Record) -> str:
     def label(head: str) -> str:
         colour = _BADGE.format(_COLOURS[head]) if head in _COLOURS else ""
         return f"<strong{colour}>{escape(head)}</strong>"
 
     cell = '<td style="text-align:left;vertical-align:top;padding:3px 1em 3px 0">'
     parts = [f"<p>Verdict: {label(certificate.verdict)}</p><table>"]
-    for title, rows in sections(certificate):
+    for title, rows in sections(certificate, record):
         parts.append(f'<tr><th colspan="2" style="{_HEADING}">{title}</th></tr>')
         parts += [f"<tr>{cell}{label(h)}</td>{cell}{escape(body)}</td></tr>" for h, body in rows]
     return f"<div>{''.join(parts)}</table></div>"

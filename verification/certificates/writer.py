@@ -1,41 +1,29 @@
 """A certificate as JSON. The manual's page on certificate files describes the format."""
 
-from __future__ import annotations
-
 import json
 import math
 import os
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from verification.certificates.record import Record
+from verification.certificates.record import Record, Results
 from verification.checker.reading import FORMAT, MAX_BYTES, VERSION
 from verification.claims import Within
 from verification.errors import InputError
-from verification.evidence import Shrinking
 from verification.expressions.graph import Node, flatten
 from verification.files import write_atomically
 from verification.intervals.arithmetic import Interval
-from verification.intervals.matrices import Matrix, midpoints
-from verification.orbits.counterexample import Counterexample
-from verification.orbits.periodic import Orbit
-from verification.reach.layers import Layer
 from verification.results import Claim
-from verification.safety.from_start import Tube
-from verification.safety.long_run import TrapEvidence
-
-if TYPE_CHECKING:
-    from verification.certificates.certificate import Certificate
 
 Json = dict[str, Any]
 
 
-def save(certificate: Certificate, path: str | os.PathLike[str]) -> None:
+def save(certificate: Results, record: Record, path: str | os.PathLike[str]) -> None:
     def line(key: str, value: Any) -> str:
         text = json.dumps(value, allow_nan=False, separators=(",", ":"), default=_interval)
         return f'"{key}": {text}'
 
-    lines = [line(*item) for item in _document(certificate).items()]
+    lines = [line(*item) for item in _document(certificate, record).items()]
     content = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
     if len(content) > MAX_BYTES:
         raise InputError(
@@ -49,9 +37,8 @@ def _interval(value: Interval) -> tuple[float, float]:
     return value.endpoints
 
 
-def _document(certificate: Certificate) -> Json:
-    record, bounds = certificate._record, certificate.ultimate_bounds
-    rate = record.convergence.rate if record.convergence else None
+def _document(certificate: Results, record: Record) -> Json:
+    bounds, rate = certificate.ultimate_bounds, record.rate
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -62,7 +49,7 @@ def _document(certificate: Certificate) -> Json:
         "rate": rate and {"value": rate.value, "domain": rate.domain},
         "claims": [_claim(claim, record) for claim in certificate.claims],
         "problem": _problem(record),
-        "evidence": _evidence(record),
+        "evidence": record.evidence,
     }
 
 
@@ -100,67 +87,10 @@ def _problem(record: Record) -> Json:
 
 def _claim(claim: Claim, record: Record) -> Json:
     entry: Json = {"name": claim.name, "verdict": claim.verdict}
-    if safety := record.request.safety.get(claim.name):
-        entry |= {"bounds": safety.bounds} if isinstance(safety, Within) else asdict(safety)
+    if isinstance(safety := record.request.safety.get(claim.name), Within):
+        entry["bounds"] = [end if math.isfinite(end) else None for end in safety.bounds]
+    elif safety:
+        entry |= asdict(safety)
     if claim.witness:
         entry["points"] = claim.witness.enclosures
     return entry
-
-
-def _evidence(record: Record) -> Json | None:
-    if not (found := record.convergence):
-        return None
-    evidence: Json = {"laws": record.laws}
-    if found.shrinking and record.basis is not None:
-        evidence |= {"basis": record.basis.tolist(), "chain": record.chain}
-        evidence |= _shrinking(found.shrinking)
-    else:
-        evidence |= {"domain": record.domain, "no_two_cycle": found.no_two_cycle}
-        evidence["rate"] = found.rate and found.rate.cover
-    evidence |= {"patients": record.patients, "traps": [*map(_trap, record.traps)]}
-    for name, item in record.safety.items():
-        if isinstance(item, Counterexample):
-            evidence[name] = item.evidence
-        elif item:
-            evidence[name] = {"patients": item[0], "tubes": [*map(_tube, item[1])]}
-    return evidence
-
-
-def _shrinking(proof: Shrinking) -> Json:
-    return {
-        "absorbing": {"norm": _floats(proof.absorbing.norm.factor), "decay": proof.absorbing.decay},
-        "layers": [*map(_layer, proof.layers)],
-        "pieces": proof.pieces,
-        "contraction": proof.contraction
-        and {
-            "norm": _floats(proof.contraction[0].factor),
-            "cycle": _orbit(proof.contraction[1]),
-        },
-    }
-
-
-def _trap(trap: TrapEvidence) -> Json:
-    return {
-        "layer": _layer(trap.layer),
-        "pieces": trap.pieces,
-        "quantum": trap.quantum,
-        "shrinks": None if trap.shrinks is None else [*map(vars, trap.shrinks)],
-    }
-
-
-def _tube(tube: Tube) -> Json:
-    quantum = tube.fullest.quantum if tube.fullest else None
-    return {"layers": [*map(_layer, tube.layers)], "pieces": tube.pieces, "quantum": quantum}
-
-
-def _layer(layer: Layer) -> Json:
-    return {"edges": layer.edges, "boxes": layer.boxes}
-
-
-def _orbit(orbit: Orbit) -> Json:
-    matrix = _floats(orbit.preconditioner or ())
-    return {"patient": [], "errors": [[0, 0]], "box": orbit.box, "preconditioner": matrix}
-
-
-def _floats(matrix: Matrix) -> Any:
-    return midpoints(matrix).tolist()

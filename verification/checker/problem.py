@@ -185,7 +185,21 @@ class Problem:
             self._needs[roots] = sorted(rows)
         return self._needs[roots]
 
-    def evaluate(self, root: int, patient: Box, x: Interval = ZERO, slope: bool = False) -> Value:
+    def edge(self, row: int) -> float | None:
+        """Return the constant that this row compares the curve's argument with, if it does."""
+        op, rows, _, _ = self.nodes[row]
+        plain = op == "branch" and [self.nodes[i].op for i in rows[:2]] == ["var", "const"]
+        return self.nodes[rows[1]].value if plain else None
+
+    def evaluate(
+        self,
+        root: int,
+        patient: Box,
+        x: Interval = ZERO,
+        slope: bool = False,
+        band: float | None = None,
+    ) -> Value:
+        """With `band`, the argument is taken to lie on the same side of each edge as that does."""
         in_time()
         done: dict[int, Value] = {}
         for i in self.needs(root):
@@ -196,6 +210,8 @@ class Problem:
                 done[i] = Value(
                     around(value) if op == "const" else patient[self.names.index(value)]
                 )
+            elif band is not None and (edge := self.edge(i)) is not None:
+                done[i] = done[rows[3] if band >= edge else rows[2]]
             elif op == "branch":
                 done[i] = _branch(*[done[row] for row in rows])
             else:

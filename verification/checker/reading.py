@@ -65,6 +65,8 @@ def load(path: str | os.PathLike[str]) -> dict[str, Json]:
         raise refusal(f"cannot be read: {error.strerror}.") from None
     except RecursionError:
         raise too_deep from None
+    except UnicodeDecodeError:
+        raise refusal("was saved in an encoding other than Unicode. Save it as UTF-8.") from None
     except ValueError as error:
         raise refusal(f"is truncated or not valid JSON ({error}). Save it again.") from None
     level = [document]
@@ -76,7 +78,7 @@ def load(path: str | os.PathLike[str]) -> dict[str, Json]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise refusal(f'is not a certificate: its "format" is not "{FORMAT}".')
     if type(version := document.get("version")) is not int or version < 1:
-        raise refusal('has no valid "version". Save it again.')
+        raise refusal('has no valid "version", which must be a whole number. Save it again.')
     if version > VERSION:
         raise refusal(
             f"has format version {version}, which is newer than this release reads ({VERSION}). "

@@ -6,7 +6,7 @@ The file's own text, its names and unit labels, never stands where it could read
 import json
 
 from verification.checker.counterexamples import Refutation
-from verification.checker.problem import Problem
+from verification.checker.problem import Problem, Titration
 from verification.checker.reading import Json
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "**"}
@@ -61,16 +61,20 @@ def _problem(problem: Problem, document: Json, symbols: dict[str, str]) -> list[
             terms[i] = term
         return terms
 
-    entries = formulas("", *(i for row in (*problem.a, problem.b, problem.c) for i in row))
+    timing, rule = (problem.lag, problem.infusion_time), problem.titration
+    entries = formulas("", *(i for row in (*problem.a, problem.b, problem.c, timing) for i in row))
     *a, b, c = (
         f"[{', '.join(entries[i] for i in row)}]" for row in (*problem.a, problem.b, problem.c)
     )
-    laws = formulas("y", problem.dose, problem.interval)
+    laws = formulas("y", problem.dose, problem.interval, *(rule[:3] if rule else ()))
+    delivery = f"lag = {entries[timing[0]]}, infusion time = {entries[timing[1]]}"
     lines = [
         f"A = [{', '.join(a)}], B = {b}, C = {c}",
         f"reading y = {formulas('z', problem.measurement)[problem.measurement]}, where z = C x",
-        f"dose = {laws[problem.dose]}",
-        f"interval = {laws[problem.interval]}",
+        *[delivery] * (not problem.instant),
+        f"{'starting ' * bool(rule)}dose = {laws[problem.dose]}",
+        f"{'starting ' * bool(rule)}interval = {laws[problem.interval]}",
+        *(_titration(rule, laws) if rule else ()),
         *(f"{name} = {term}" for name, term in parts.items()),
     ]
     for (name, symbol), bounds in zip(symbols.items(), problem.patients, strict=True):
@@ -79,14 +83,17 @@ def _problem(problem: Problem, document: Json, symbols: dict[str, str]) -> list[
     lines += [
         "starts: " + ("every z >= 0" if problem.order == 1 else _STARTS[document["starts"]]),
         f"reading error up to {problem.measurement_error}, dose step {problem.dose_step}, "
-        f"timing error up to {problem.timing_error}",
+        f"timing error up to {problem.timing_error}"
+        + f", relative reading error up to {problem.relative_error}"
+        * bool(problem.relative_error),
     ]
     if problem.start is not None:
-        rule = "by the timer"
+        begins = "by the timer"
         if problem.trough:
-            rule = f"at z <= {problem.trough[0]} or after {problem.trough[1]}"
+            begins = f"at z <= {problem.trough[0]} or after {problem.trough[1]}"
         lines.append(
-            f"time zero: x = {problem.state}, loading dose {problem.loading_dose}, feedback {rule}"
+            f"time zero: x = {problem.state}, loading dose {problem.loading_dose}, "
+            f"feedback {begins}"
         )
     units = zip(("time", "dose", "z", "y"), problem.units, strict=True)
     if labels := ", ".join(f"{what} {_quoted(unit)}" for what, unit in units if unit):
@@ -94,12 +101,29 @@ def _problem(problem: Problem, document: Json, symbols: dict[str, str]) -> list[
     return lines
 
 
+def _titration(rule: Titration, laws: dict[int, str]) -> list[str]:
+    holds = [
+        f"y {sign} {x}"
+        for sign, x in ((">=", rule.hold_above), ("<", rule.hold_below))
+        if x is not None
+    ]
+    return [
+        f"next dose = dose * {laws[rule.factor]} + {laws[rule.change]}, in steps of {rule.step}, "
+        f"within {[*rule.limits.floats()]}",
+        f"the interval moves {laws[rule.rungs]} rungs along {rule.ladder}",
+        f"a dose is held {'if ' + ' or '.join(holds) if holds else 'never'}; "
+        f"doses for each reading: {rule.doses_per_reading}",
+    ]
+
+
 def _statements(
     document: Json, symbols: list[str], refutations: dict[str, Refutation]
 ) -> list[str]:
     lines = []
     for claim in document["claims"]:
-        what = f" {claim['bounds']}" if "bounds" in claim else ""
+        what = (
+            f" {json.dumps(claim['bounds']).replace('null', 'open')}" if "bounds" in claim else ""
+        )
         what += f" {claim['amount']} in {claim['window']}" if "amount" in claim else ""
         lines.append(f"{claim['verdict']}: {claim['name']}{what}")
         if "points" not in claim:
@@ -113,7 +137,9 @@ def _statements(
             lines.append(f"  for the patient {', '.join(values)}")
     if bounds := document["ultimate_bounds"]:
         lines.append(f"long-run output in {bounds}")
-    lines += [f"1-cycle {key} in {value}" for key, value in (document["cycle"] or {}).items()]
+    if cycle := document["cycle"]:
+        lines += [f"1-cycle {key} in {cycle[key]}" for key in ("pre_dose", "dose", "period")]
     if rate := document["rate"]:
-        lines.append(f"contraction at the rate {rate['value']} for z in {rate['domain']}")
+        where = f"for z in {rate['domain']}" if rate["domain"] else "from every start"
+        lines.append(f"contraction at the rate {rate['value']} {where}")
     return lines

@@ -70,6 +70,7 @@ class Transfer:
             problem.evaluate(entry, problem.patients)
         done = expand(problem, [i for row in rows for i in row])
         *a, b, c = ([done[i] for i in row] for row in rows)
+        self.a, self.b, self.c = a, b, c
         reach = [{i, *(j for j in range(n) if a[i][j].terms)} for i in range(n)]
         for _ in range(n):
             reach = [set().union(*(reach[j] for j in row)) for row in reach]
@@ -77,7 +78,7 @@ class Transfer:
             tuple(j for j in sorted(reach[i]) if i in reach[j]) for i in range(n)
         )
         self.factors = [_characteristic([[a[i][j] for j in g] for i in g]) for g in groups]
-        bottom = reduce(_convolve, self.factors)
+        self.denominator = bottom = reduce(_convolve, self.factors)
         # C (sI - A)^-1 is the sum of C A^k / s^(k+1). Times the denominator, it is a polynomial.
         powers = [c]
         while len(powers) < n:

@@ -13,7 +13,7 @@ that is false.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -152,6 +152,7 @@ class Intervals:
 
 
 Operand = Intervals | Array | float
+Function = Callable[..., tuple[Intervals, ...]]
 
 
 def _of(value: Operand) -> Intervals:
@@ -249,13 +250,13 @@ def log(a: Intervals) -> Intervals:
 def power(a: Intervals, b: Intervals) -> Intervals:
     """Enclose ``a ** b`` on the members of `a` that are not negative.
 
-    A formula that is proved to be defined has no others; here they come from rounding.
+    Others are let through only if they are so tiny that rounding may have made them.
     """
     logarithm = _log_of_positive_part(a)
     ends = [x * y for x in (logarithm.lo, logarithm.hi) for y in (b.lo, b.hi)]
     lo, hi = np.minimum.reduce(ends), np.maximum.reduce(ends)
     exponent = Intervals(np.clip(lo, -1e3, 1e3), np.clip(hi, -1e3, 1e3)).padded(0.0)
-    return where(a.hi >= 0, exp(Intervals(_down(exponent.lo), _up(exponent.hi))), np.nan)
+    return where(a.lo > -1e-250, exp(Intervals(_down(exponent.lo), _up(exponent.hi))), np.nan)
 
 
 def integer_power(a: Intervals, n: int) -> Intervals:

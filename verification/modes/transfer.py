@@ -41,6 +41,12 @@ class Transfer:
     numerator: Polynomial
     free: tuple[Polynomial, ...]
     """For each state, the numerator with that state's unit vector in the place of ``B``."""
+    entries: tuple[Laurent, ...]
+    """The rows of ``A``, then ``B``, then ``C``."""
+
+    @property
+    def denominator(self) -> Polynomial:
+        return reduce(_convolve, self.factors)
 
 
 def transfer(plant: Realisation) -> Transfer:
@@ -57,7 +63,8 @@ def transfer(plant: Realisation) -> Transfer:
         moved = [_dot(rows[-1], column) for column in zip(*a, strict=True)]
         rows.append([plus(x, times(coefficient, y)) for x, y in zip(moved, c, strict=True)])
     free = tuple([list(column) for column in zip(*rows, strict=True)])
-    return Transfer(tuple(atoms), tuple(factors), [_dot(row, b) for row in rows], free)
+    top = [_dot(row, b) for row in rows]
+    return Transfer(tuple(atoms), tuple(factors), top, free, tuple(entries))
 
 
 def plus(*terms: Laurent) -> Laurent:

@@ -14,6 +14,7 @@ from verification.certificates.prove import certify
 from verification.certificates.request import Request
 from verification.loop import EnclosedLoop
 from verification.orbits import basin
+from verification.orbits.candidates import one_cycles
 from verification.problem import Array, Execution
 from verification.slopes.cells import scan
 from verification.slopes.constraints import Region
@@ -82,9 +83,10 @@ class _Attempts:
         self.obstacle = f"At k2 = {k2:.6g}, k4 = {k4:.6g}: {certificate.claims[0].reason}"
         if not certificate:
             return None
-        found = certificate._record.convergence
-        assert found and found.shrinking and found.shrinking.contraction
-        working, cycle = frame(EnclosedLoop(problem), Execution()), found.shrinking.contraction[1]
+        working = frame(EnclosedLoop(problem), Execution())
+        if not (cycles := one_cycles(working.dynamics, working.inverse.astype(float))):
+            return None
+        cycle = cycles[0]
         rates = (basin.local_rate(working, cycle, f) for f in _factors(self._region, candidate))
         if (proved := min(filter(None, rates), default=np.inf)) <= self._wanted:
             return Proved((k2, k4), certificate, None, proved)

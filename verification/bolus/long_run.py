@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from functools import partial, reduce
 from operator import or_
 
+from verification.bolus.layers import Layer, Stage, advance, fullest, output_range
+from verification.bolus.patients import EFFORTS, Effort, Patients
 from verification.claims import DoseCap, Within
-from verification.evidence import Shrinking
 from verification.first_order import trap as first_order
 from verification.first_order.two_cycle import sample_patients
 from verification.hypothesis import Laws
@@ -13,24 +14,11 @@ from verification.intervals.arithmetic import Bounds, Interval
 from verification.intervals.cover import centre
 from verification.intervals.enclosure import Box
 from verification.reach.dynamics import Dynamics, edges, first_order_dynamics
-from verification.reach.layers import Layer, Stage, advance, gather
-from verification.reach.sweep import output_range
-from verification.reach.window import Window, fullest_window
 from verification.results import CycleBounds
-from verification.safety.patients import EFFORTS, Effort, Patients
+from verification.window import Window
 
 TIGHTNESS = 2e-3
 """How far, relatively, a bound over many patients may lie beyond the worst patient seen."""
-
-
-@dataclass(frozen=True)
-class TrapEvidence:
-    """The part of a `Trap` that a certificate file holds."""
-
-    layer: Layer
-    pieces: int
-    quantum: float | None
-    shrinks: tuple[first_order.Shrink, ...] | None
 
 
 @dataclass(frozen=True)
@@ -47,16 +35,12 @@ class Trap:
 
     def fullest(self, cap: DoseCap) -> Window:
         if cap not in self.windows:
-            self.windows[cap] = fullest_window(self.dynamics, [self.stage], cap.window, cap.amount)
+            self.windows[cap] = fullest(self.dynamics, [self.stage], cap)
         return self.windows[cap]
-
-    def evidence(self) -> TrapEvidence:
-        quantum = next((window.quantum for window in self.windows.values()), None)
-        return TrapEvidence(self.stage.layer, self.pieces, quantum, self.shrinks)
 
     def meets(self, claim: Within | DoseCap) -> bool:
         if isinstance(claim, Within):
-            return claim.bounds[0] <= self.output[0] and self.output[1] <= claim.bounds[1]
+            return claim.holds(*self.output)
         return self.fullest(claim).total <= claim.amount
 
 
@@ -70,7 +54,7 @@ def first_order_trap(laws: Laws, converges: bool, patients: Box, effort: Effort)
         slabs = effort.slabs
     dynamics = first_order_dynamics(laws, patients)
     stage = advance(dynamics, Layer(edges(outputs, slabs)), effort.pieces)
-    peak = output_range(dynamics, stage.all_steps)[1]
+    peak = output_range(stage.all_steps)[1]
     return Trap(dynamics, stage, effort.pieces, (outputs.lo, peak), shrinks)
 
 
@@ -97,17 +81,6 @@ def first_order_traps(laws: Laws, *, converges: bool) -> Patients[Trap]:
         lo, hi = attempt(centre(piece.box), EFFORTS[0]).output
         lowest, highest = min(lowest, lo), max(highest, hi)
     return traps
-
-
-def any_order_traps(dynamics: Dynamics, proof: Shrinking) -> Patients[Trap]:
-    """Trap the loop around its attracting 1-cycle, or else in the last layer of the cover."""
-    layer, accuracy = proof.layers[-1], 1e-4
-    if proof.contraction:
-        box = proof.contraction[1].box or ()
-        layer, accuracy = gather(dynamics, [(dynamics.output(box), box)], 1), 1e-9
-    stage = advance(dynamics, layer, proof.pieces)
-    trap = Trap(dynamics, stage, proof.pieces, output_range(dynamics, stage.all_steps, accuracy))
-    return Patients((), lambda patients, effort: trap)
 
 
 def output_bounds(traps: Patients[Trap]) -> Bounds:

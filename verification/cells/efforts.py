@@ -1,0 +1,71 @@
+"""How hard each kind of attempt tries. Budgets count work, so no verdict depends on the machine."""
+
+from typing import NamedTuple
+
+from verification.cells.trap import Effort
+from verification.hypothesis import Laws
+
+
+class Plan(NamedTuple):
+    efforts: tuple[Effort, ...]
+    """From the first that is tried to the last."""
+    cells: int
+    """How many may be tried for one claim. Each counts double for each rise of the effort."""
+
+
+def _pieces(laws: Laws, most: int) -> int:
+    """Return the pieces of each kind of error, so that there are at most about this many in all."""
+    own = laws.execution
+    kinds = sum(map(bool, (own.measurement_error, own.relative_error, own.timing_error)))
+    return min(int(most ** (1 / kinds) + 1e-9), 8) if kinds else 1
+
+
+def for_convergence(laws: Laws) -> Plan:
+    sizes = (24, 1), (96, 1), (384, 1), (128, 12)
+    if laws.loop.problem.titration:
+        return Plan(tuple([Effort(n, 2 * n, 1, 0.9, 0.0) for n in (12, 24, 48)]), 1500)
+    return Plan(tuple([Effort(slabs, columns, 1, 0.9, 0.0) for slabs, columns in sizes]), 2000)
+
+
+def for_rest(laws: Laws, asked: bool) -> Plan:
+    """A proof that nobody asked for only serves to tighten the bounds, and gets less."""
+    titrated = laws.loop.problem.titration is not None
+    sizes = ((12, 48), (24, 96), (48, 192)) if titrated else ((48, 1), (192, 1))
+    efforts = tuple([Effort(slabs, columns, 1, 0.9, 0.0) for slabs, columns in sizes])
+    return Plan(efforts, 1500) if asked else Plan(efforts[:2], 300)
+
+
+def for_bounds(laws: Laws) -> Plan:
+    problem = laws.loop.problem
+    sizes = (
+        [(32, 1), (128, 1), (512, 1)]
+        if problem.titration is None
+        else [(12, 48), (32, 128), (64, 256)]
+    )
+    rest = (1, 0.97, 2e-3), (4, 0.99, 4e-4), (8, 0.997, 5e-5)
+    efforts = [
+        Effort(slabs, columns, _pieces(laws, pieces), stall, accuracy)
+        for (slabs, columns), (pieces, stall, accuracy) in zip(sizes, rest, strict=True)
+    ]
+    return Plan(tuple(efforts[not problem.parameters :]), 2000)
+
+
+def for_tubes(laws: Laws) -> Plan:
+    sizes = (
+        [(12, 1), (48, 1), (192, 1)]
+        if laws.loop.problem.titration is None
+        else [(6, 24), (12, 64), (24, 160)]
+    )
+    rest = (1, 2e-3), (4, 4e-4), (8, 2e-5)
+    efforts = [
+        Effort(slabs, columns, _pieces(laws, pieces), 1.0, accuracy)
+        for (slabs, columns), (pieces, accuracy) in zip(sizes, rest, strict=True)
+    ]
+    return Plan(tuple(efforts), 800)
+
+
+def for_settling(laws: Laws) -> Plan:
+    """The first effort that succeeds gives the answer, so a single patient starts with more."""
+    efforts, cells = for_tubes(laws)
+    problem = laws.loop.problem
+    return Plan(efforts[0 if problem.parameters else 2 if problem.order == 1 else 1 :], cells)

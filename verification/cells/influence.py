@@ -1,0 +1,40 @@
+"""How much each parameter matters to the loop, in floats. This only steers where cells are cut."""
+
+import numpy as np
+
+from verification.expressions.floats import array_function
+from verification.expressions.program import Program, parameter_argument
+from verification.hypothesis import Laws
+from verification.stepping.kinetics import Kinetics
+
+_LEAST = 0.15
+"""A parameter that seems idle may matter elsewhere, so it counts for this share of the largest."""
+_AGES = np.array([0.1, 0.4, 1.0, 2.0, 4.0, 8.0])[:, None]
+
+
+def influences(laws: Laws) -> list[float]:
+    """Return the relative change in the response to a dose, for a unit of each parameter."""
+    problem = laws.loop.problem
+    lo, hi = np.array([(p.lo, p.hi) for p in problem.parameters]).T
+    ends = np.where(np.eye(len(lo), dtype=bool), np.array([lo, hi])[:, None], (lo + hi) / 2)
+    values = {p.name: ends[..., i].ravel() for i, p in enumerate(problem.parameters)}
+    kinetics, count = Kinetics.of(problem.plant, values), 2 * len(lo)
+    wait = np.sqrt(laws.interval.lo * laws.interval.hi)
+    states = kinetics.advance(
+        np.zeros((1, count, problem.order)), np.ones(count), _AGES * wait * np.ones(count)
+    )
+    path = np.broadcast_to(kinetics.output(states), (len(_AGES), count))
+    steady = np.broadcast_to(kinetics.output(kinetics.periodic_states(np.full(count, wait))), count)
+    measure = array_function(
+        Program([problem.measurement]), ["x", *map(parameter_argument, values)]
+    )
+    level = abs(steady.mean()) * laws.dose.mid * np.array([[0.5], [1.0]])
+    low, high = np.broadcast_to(measure(level, *values.values())[0], (2, count))
+    features = [(path, np.abs(path).mean(1).sum()), (steady[None], np.abs(steady).mean())]
+    features.append((high[None], 2 * np.abs(high - low).mean()))
+    change = sum(
+        np.nan_to_num(np.abs(f[:, : len(lo)] - f[:, len(lo) :]).sum(0) / size, posinf=1.0)
+        for f, size in features
+    )
+    change = np.maximum(change, _LEAST * np.max(change) + 1e-12)
+    return list(np.where(hi > lo, change / (hi - lo), 0.0).tolist())

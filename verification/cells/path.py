@@ -1,0 +1,113 @@
+"""The output between two doses: its range, its peak and its mean.
+
+The time is cut into the lag, the infusion and the rest, and each phase is bisected. On a piece
+``[a, b]`` of a phase the mean value theorem gives ``z(a) + [0, b - a] z'([a, b])``, whose error is
+of second order.
+"""
+
+import numpy as np
+
+from verification.cells.loop import Loop
+from verification.cells.states import Dosings, per_cell
+from verification.claims import Quantity
+from verification.intervals import arrays as ar
+from verification.intervals import stacks
+from verification.intervals.arrays import Array, Intervals
+from verification.modes.flow import Index
+
+_DEPTH = 24
+_MOST_PIECES = 200_000
+_LAG, _INFUSION, _REST = range(3)
+_PEAK_SAMPLES = [(_LAG, 0.0), *[(_INFUSION, k / 4) for k in range(4)]]
+_PEAK_SAMPLES += [(_REST, (k / 32) ** 2) for k in range(33)]
+
+
+def quantity(loop: Loop, doses: Dosings, of: Quantity, accuracy: float) -> Intervals:
+    """Enclose, for each cell, a quantity over these doses. It is reversed where there are none."""
+    if of == "pre_dose":
+        return per_cell(doses.cell, loop.floored(doses.z), loop.size)
+    if of == "mean":
+        return per_cell(doses.cell, loop.floored(_mean(loop, doses)), loop.size)
+    highest = _extreme(loop, doses, 1.0, accuracy)
+    if of == "peak":
+        return Intervals(per_cell(doses.cell, _some_output(loop, doses), loop.size).lo, highest)
+    return loop.floored(Intervals(-_extreme(loop, doses, -1.0, accuracy), highest))
+
+
+def _at(
+    loop: Loop, doses: Dosings, phase: Index, part: Intervals, rest: Array
+) -> tuple[Intervals, Intervals]:
+    """Enclose the output, and its slope in `part`, the share of the phase that has passed."""
+    plant, cell, flow = loop.plant, doses.cell, loop.plant.flow
+    lag, infusion, c = plant.form.lag[cell], plant.form.infusion[cell], plant.form.c[cell]
+    first, second = phase == _LAG, phase == _INFUSION
+    length = ar.where(first, lag, ar.where(second, infusion, rest))
+    into = ar.maximum(part * length, 0.0)
+    decay = later = flow.over(cell, into)
+    if not plant.instant:
+        begin = ar.where(first, 0.0, ar.where(second, lag, plant.done[cell]))
+        decay = flow.over(cell, ar.maximum(begin + into, 0.0))
+    added = ar.where(first[:, None], 0.0, flow.apply(later, plant.gamma[cell]))
+    if second.any():
+        partly = flow.apply(flow.mean(cell, into), plant.form.b[cell]) * part[:, None]
+        added = ar.where(second[:, None], partly, added)
+    shown = stacks.dot(c, added)
+    shown = ar.maximum(shown, 0.0) if loop.floor > -np.inf else shown
+    z = flow.output_after(cell, decay, doses.x, doses.z) + shown * doses.dose
+    state = flow.apply(decay, doses.x) + added * doses.dose[:, None]
+    slope = stacks.dot(c, flow.apply(plant.form.generator[cell], state)) * length
+    return z, slope + ar.where(second, stacks.dot(c, plant.form.b[cell]) * doses.dose, 0.0)
+
+
+def _extreme(loop: Loop, doses: Dosings, sign: float, accuracy: float) -> Array:
+    """Bound ``sign * z`` from above, for each cell, with room for a checker's own pieces."""
+    form, rest = loop.plant.form, loop.plant.remaining(doses.cell, doses.wait).hi
+    lasts = [
+        form.lag.hi[doses.cell] > 0,
+        form.infusion.hi[doses.cell] > 0,
+        np.ones(len(rest), bool),
+    ]
+    phase, row = np.nonzero(np.array(lasts))
+    begin, (bound, seen), size = (
+        np.zeros(len(row)),
+        np.full((2, loop.size), -np.inf),
+        np.zeros(loop.size),
+    )
+    for depth in range(_DEPTH):
+        own, width = doses.take(row), 2.0**-depth
+        first = _at(loop, own, phase, Intervals(begin), rest[row])[0]
+        z, slope = _at(loop, own, phase, Intervals(begin, begin + width), rest[row])
+        z = loop.floored(ar.tighter(z, first + slope * Intervals(0.0, width)))
+        top = z.hi if sign > 0 else -z.lo
+        np.maximum.at(seen, own.cell, first.hi if sign > 0 else -loop.floored(first).lo)
+        np.maximum.at(size, own.cell, np.abs(first.mid))
+        open_ = top > (seen + accuracy * (np.abs(seen) + 0.05 * size))[own.cell]
+        open_ &= depth < _DEPTH - 1 and open_.sum() < _MOST_PIECES
+        np.maximum.at(bound, own.cell[~open_], top[~open_])
+        if not open_.any():
+            break
+        row, phase = np.tile(row[open_], 2), np.tile(phase[open_], 2)
+        begin = np.append(begin[open_], begin[open_] + width / 2)
+    return np.where(np.isinf(bound), bound, bound + (accuracy / 4) * (np.abs(bound) + 1e-6 * size))
+
+
+def _some_output(loop: Loop, doses: Dosings) -> Intervals:
+    """Enclose the highest of some outputs of each interval, which its peak is not below."""
+    rest, found = loop.plant.remaining(doses.cell, doses.wait).lo, Intervals(-np.inf)
+    for phase, part in _PEAK_SAMPLES:
+        z = _at(loop, doses, np.full(len(rest), phase), Intervals(np.full(len(rest), part)), rest)[
+            0
+        ]
+        found = ar.maximum(found, z)
+    return loop.floored(found.padded(1e-6))
+
+
+def _mean(loop: Loop, doses: Dosings) -> Intervals:
+    """The dose adds its whole area, ``-M^-1 b``, less the area that is still to come at the end."""
+    plant, cell, flow = loop.plant, doses.cell, loop.plant.flow
+    pulse = plant.pulse(cell, doses.wait)
+    kept = stacks.diagonal(flow.over(cell, plant.remaining(cell, doses.wait)))
+    own = plant.form.area[cell] * (1.0 - kept * stacks.diagonal(plant.spreading)[cell])
+    area = ar.tighter(flow.apply(flow.integral[cell], plant.form.b[cell] - pulse.inflow), own)
+    free = flow.output_after(cell, flow.mean(cell, doses.wait), doses.x, doses.z)
+    return (free + stacks.dot(plant.form.c[cell], area) * doses.dose / doses.wait).padded(1e-9)

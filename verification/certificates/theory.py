@@ -1,0 +1,46 @@
+"""What a way of proving offers to the making of a certificate."""
+
+from typing import Any, Protocol
+
+from verification.claims import DoseCap, Safety, Within
+from verification.evidence import Convergence
+from verification.hypothesis import Laws
+from verification.intervals.arithmetic import Bounds
+from verification.orbits.counterexample import Counterexample
+from verification.results import CycleBounds
+
+Json = dict[str, Any]
+
+
+class Theory(Protocol):
+    """Making one decides the main claim and bounds the long run, or raises `NotProvedError`."""
+
+    laws: Laws
+    main: Convergence
+    refutation: Counterexample | None
+
+    @property
+    def starts(self) -> str: ...
+
+    @property
+    def bounds(self) -> Bounds: ...
+
+    @property
+    def cycle(self) -> CycleBounds | None: ...
+
+    def holds(self, name: str, claim: Safety) -> bool:
+        """Return whether the claim of this name is proved so far."""
+
+    def insist(self, name: str, claim: Safety) -> None:
+        """Work on a claim, without losing those that are proved."""
+
+    def reach(self, name: str, claim: Within | DoseCap) -> Bounds | None:
+        """Return the proved range of the claim's quantity, or of the dose in its window."""
+
+    def obstacle(self, name: str) -> str:
+        """Say what is known of where a claim stays open, in sentences that start with a space."""
+
+    def suspects(self) -> list[dict[str, float]]:
+        """Return the patients who seem most likely to break a claim."""
+
+    def evidence(self) -> Json: ...

@@ -1,0 +1,91 @@
+"""The output between two doses: in the lag, in the infusion, and in the rest of the wait."""
+
+import math
+from contextlib import suppress
+
+from verification.checker import arithmetic as ia
+from verification.checker.arithmetic import ONE, ZERO, Interval, around, between
+from verification.checker.cells import sparse as sp
+from verification.checker.cells.cell import Cell
+from verification.checker.cells.controller import Dosing
+from verification.checker.cells.sparse import Vacant, narrow
+from verification.checker.matrices import plus, scale
+
+_LAG, _INFUSION, _REST = range(3)
+_BUDGET = 20_000
+_PEAK_SAMPLES = [(_REST, 0.0), (_LAG, 0.0), *[(_REST, (k / 32) ** 2) for k in range(1, 33)]]
+_PEAK_SAMPLES += [(_INFUSION, k / 4) for k in range(4)]
+
+
+def keeps(cell: Cell, dosing: Dosing, of: str, bounds: Interval) -> bool:
+    """Whether a quantity of the interval that this dose opens is within the bounds."""
+    with suppress(Vacant):
+        if of == "pre_dose":
+            return narrow(dosing.z, cell.possible).inside(bounds)
+        if of == "mean":
+            return narrow(_mean(cell, dosing), cell.possible).inside(bounds)
+        if of == "peak":
+            below = Interval(ia.ENTIRE.lo, bounds.hi)
+            return _stays(cell, dosing, below) and _reaches(cell, dosing, bounds)
+        return _stays(cell, dosing, bounds)
+    return True
+
+
+def _at(
+    cell: Cell, dosing: Dosing, phase: int, part: Interval, rest: Interval, slope: bool = False
+) -> Interval:
+    """Enclose the output, or its slope in `part`, the share of the phase that has passed."""
+    plant, form, flow = cell.plant, cell.plant.form, cell.plant.flow
+    length, begin = (form.lag, form.infusion, rest)[phase], (ZERO, form.lag, plant.done)[phase]
+    decay = flow.over(begin + (into := part * length))
+    added: ia.Box = (ZERO,) * form.order
+    if phase == _INFUSION:
+        added = scale(sp.apply(flow.mean(into), form.b), part)
+    elif phase == _REST:
+        added = sp.apply(flow.over(into) if begin.hi > 0 else decay, plant.gamma)
+    if slope:
+        state = plus(sp.apply(decay, dosing.x), scale(added, dosing.dose))
+        rate = sp.dot(form.c, sp.apply(form.generator, state)) * length
+        return rate + sp.dot(form.c, form.b) * dosing.dose if phase == _INFUSION else rate
+    shown = sp.dot(form.c, added)
+    if cell.possible.lo > -math.inf:  # there is a floor only if no dose lowers the output
+        shown = ia.maximum(shown, ZERO)
+    return flow.output_after(decay, dosing.x, dosing.z) + shown * dosing.dose
+
+
+def _stays(cell: Cell, dosing: Dosing, bounds: Interval) -> bool:
+    form, rest = cell.plant.form, around(cell.plant.remaining(dosing.wait).hi)
+    lasting = (form.lag.hi > 0, form.infusion.hi > 0, True)
+    pending = [(phase, 0.0, 1.0) for phase, lasts in enumerate(lasting) if lasts]
+    for _ in range(_BUDGET):
+        if not pending:
+            return True
+        phase, begin, width = pending.pop()
+        part = between(begin, begin + width)
+        z = narrow(_at(cell, dosing, phase, part, rest), cell.possible)
+        if not z.inside(bounds):
+            change = _at(cell, dosing, phase, part, rest, slope=True) * between(0, width)
+            z = narrow(z, _at(cell, dosing, phase, around(begin), rest) + change)
+        if not z.inside(bounds):
+            if width < 2.0**-40:
+                break
+            pending += [(phase, x, width / 2) for x in (begin, begin + width / 2)]
+    return False
+
+
+def _reaches(cell: Cell, dosing: Dosing, bounds: Interval) -> bool:
+    """Whether the output gets up to the lower bound at some time of the interval."""
+    rest = around(cell.plant.remaining(dosing.wait).lo)
+    samples = (_at(cell, dosing, phase, around(part), rest) for phase, part in _PEAK_SAMPLES)
+    return bool(cell.possible.lo >= bounds.lo) or any(z.lo >= bounds.lo for z in samples)
+
+
+def _mean(cell: Cell, dosing: Dosing) -> Interval:
+    """The dose adds its whole area, ``-M^-1 b``, less the area that is still to come at the end."""
+    plant, form, flow = cell.plant, cell.plant.form, cell.plant.flow
+    later = flow.over(plant.remaining(dosing.wait))
+    left = tuple(map(Interval.__sub__, form.b, plant.pulse(dosing.wait).inflow))
+    own = [x and x * (ONE - later[i][i] * plant.spreading[i][i]) for i, x in enumerate(form.area)]
+    area = sp.dot(form.c, tuple(map(narrow, sp.apply(flow.integral, left), own)))
+    free = flow.output_after(flow.mean(dosing.wait), dosing.x, dosing.z)
+    return free + area * dosing.dose / dosing.wait

@@ -1,0 +1,172 @@
+"""The step of a titration, on the states ``(e, u, d)``.
+
+``d`` is the running dose. Given for ever, it has the pre-dose state ``S d`` and the output
+``u = G d``, with ``G > 0``, and ``e = x - S d``. So ``z = c e + u``, and while the regimen stands
+``e`` only decays. A change ``du`` takes ``s du`` from ``e``, where ``s = S / G`` and ``c s = 1``.
+"""
+
+import math
+from contextlib import suppress
+from fractions import Fraction
+from typing import NamedTuple
+
+from verification.checker import arithmetic as ia
+from verification.checker.arithmetic import HALF, ONE, ZERO, Box, Interval, around, between
+from verification.checker.cells import sparse as sp
+from verification.checker.cells.controller import Change, Dosing, Move, Reader, State
+from verification.checker.cells.plant import Plant
+from verification.checker.cells.sparse import Sparse, Vacant, narrow
+from verification.checker.deadline import in_time
+from verification.checker.matrices import minus, plus, scale
+from verification.checker.reading import require
+
+
+class Rung(NamedTuple):
+    wait: Interval
+    gain: Interval
+    shares: Box
+    decay: Sparse
+    inflow: Box
+    missed: Box
+    """What a held dose adds to ``e``, for each unit of ``u``."""
+    late: Box | None
+    """The same for a timing error, by the mean value theorem."""
+
+
+class Titrated:
+    def __init__(self, plant: Plant, reader: Reader, from_start: bool) -> None:
+        self._plant, self._reader, self._problem = plant, reader, reader.laws.problem
+        assert self._problem.titration
+        self._rule = rule = self._problem.titration
+        dose, interval = (
+            self._problem.nodes[i].value for i in (self._problem.dose, self._problem.interval)
+        )
+        self._first, self._step = (around(dose), rule.ladder.index(interval)), around(rule.step)
+        require(self._first[0].inside(rule.limits), "the starting dose is outside its limits")
+        self.column = plant.form.order
+        self.weights = plant.form.c | {self.column: ONE}
+        # After a reading the running dose is a multiple of the step, or one of these.
+        doses = [*rule.limits.floats(), *[dose] * from_start]
+        self._loose = [around(x) for x in doses if rule.step and Fraction(x) % Fraction(rule.step)]
+        self.rungs = [self._rung(around(interval)) for interval in rule.ladder]
+
+    def _rung(self, wait: Interval) -> Rung:
+        plant, c, late = self._plant, self._plant.form.c, None
+        steady = plant.steady(pulse := plant.pulse(wait))
+        require((gain := sp.dot(c, steady)).lo > 0, "a dose may not raise the pre-dose output")
+        weights = [c.get(i, ZERO) for i in range(len(steady))]
+        rest, shares = sp.others([*map(Interval.__mul__, weights, steady)]), []
+        for weight, own, other in zip(weights, steady, rest, strict=True):
+            ratio = sp.quotient(other, own)
+            shares.append(narrow(own / gain, ratio and sp.quotient(ONE, weight + ratio)))
+        rest = sp.others([*map(Interval.__mul__, weights, shares)])
+        s = tuple(
+            narrow(x, sp.quotient(ONE - r, w))
+            for x, r, w in zip(shares, rest, weights, strict=True)
+        )
+        if self._problem.timing_error:
+            pulse = plant.pulse(wait := wait + self._problem.timing_errors)
+            reached = plus(sp.apply(pulse.decay, s), tuple(x / gain for x in pulse.inflow))
+            late = scale(sp.apply(plant.form.generator, reached), self._problem.timing_errors)
+        missed = sp.apply(sp.negated(sp.complement(pulse.decay)), s)
+        return Rung(wait, gain, s, pulse.decay, pulse.inflow, missed, late)
+
+    def everywhere(self, z: Interval, x: Box) -> list[State]:
+        return [self._state(z, x, self._rule.limits, rung) for rung in range(len(self.rungs))]
+
+    def starting(self, z: Interval, x: Box) -> State:
+        return self._state(z, x, *self._first)
+
+    def _state(self, z: Interval, x: Box, d: Interval, rung: int) -> State:
+        u = self.rungs[rung].gain * d
+        return State(rung, z, (*minus(x, scale(self.rungs[rung].shares, u)), u, d))
+
+    def _firm(self, d: Interval) -> bool:
+        return not any(map(d.touches, self._loose))
+
+    def moves(self, state: State) -> list[Move]:
+        (*e, u, d), gain, found = state.x, self.rungs[state.rung].gain, []
+        try:
+            d = narrow(narrow(d, u / gain), self._rule.limits)
+            if self._rule.step and self._firm(d):
+                count = d / self._step
+                first, last = around(count.lo.ceil()).lo, around(count.hi.floor()).hi
+                d = narrow(d, narrow(Interval(first, last), ia.ENTIRE) * self._step)
+            u = narrow(u, gain * d)
+            gap = narrow(state.z - u, sp.dot(self._plant.form.c, tuple(e)))
+        except Vacant:
+            return []
+        for band, (factor, change, rungs), _ in self._reader.read(state.z):
+            lo, hi = (int(min(max(state.rung + x, 0), len(self.rungs) - 1)) for x in rungs.floats())
+            for rung in range(lo, hi + 1):
+                with suppress(Vacant):
+                    adjusted = self._adjust(d, u, gain, factor, change)
+                    found.append(self._move(state, gap, rung, band, *adjusted))
+        return found
+
+    def _adjust(
+        self, d: Interval, u: Interval, gain: Interval, factor: Interval, change: Interval
+    ) -> tuple[Interval, Interval, Interval, Change]:
+        """Return the new ``d`` and ``u``, and the step of ``u``.
+
+        Rounding and clipping are monotone and keep an allowed dose, so they never reverse a change.
+        """
+        limits, step, half = self._rule.limits, self._step, (self._step * HALF).hi
+        asked, unclipped = d * (factor - ONE) + change, d * factor + change
+        if self._rule.step:
+            unclipped = ia.nearest_integers(unclipped / step) * step
+        new = ia.minimum(ia.maximum(unclipped, around(limits.lo)), around(limits.hi))
+        no_rise = (factor.hi <= 1 and change.hi <= 0) or asked.hi < half
+        no_fall = (factor.lo >= 1 and change.lo >= 0) or asked.lo > -half
+        up = not ((no_rise and self._firm(d)) or new.hi <= d.lo)
+        down = not ((no_fall and self._firm(d)) or new.lo >= d.hi)
+        sizeable = bool(self._rule.step or not asked.touches(ZERO))
+        if not (up or down):
+            return d, u, ZERO, Change(False, False, sizeable, False)
+        added = gain * (change + Interval(-half, half))
+        stride, aim = u * (factor - ONE) + added, u * factor + added
+        if not unclipped.inside(limits):
+            stride, aim = stride | ZERO, aim | u
+        sign = between(-math.inf if down else 0, math.inf if up else 0)
+        stride = narrow(narrow(stride, gain * (new - d)), sign)
+        return (
+            new,
+            narrow(narrow(aim, gain * new), u + stride),
+            stride,
+            Change(up, down, sizeable, False),
+        )
+
+    def _move(
+        self,
+        state: State,
+        gap: Interval,
+        rung: int,
+        band: float,
+        d: Interval,
+        u: Interval,
+        stride: Interval,
+        change: Change,
+    ) -> Move:
+        rule, old, new, z = self._rule, self.rungs[state.rung], self.rungs[rung], state.z
+        e, gap = minus(state.x[:-2], scale(old.shares, stride)), gap - stride
+        if rung != state.rung:
+            other = narrow(u * (new.gain / old.gain), new.gain * d)
+            e = minus(plus(e, scale(old.shares, u)), scale(new.shares, other))
+            u, gap = other, z - other
+        gap, resting = narrow(gap, z - u), scale(new.shares, u)
+        held = rule.hold_above is not None and band >= rule.hold_above
+        held = held or (rule.hold_below is not None and band < rule.hold_below)
+        given, extra = self._reader.laws.rounded(d), scale(new.late or (ZERO,) * len(e), u)
+        if held:
+            given, extra = ZERO, scale(new.missed, u)
+        elif size := self._problem.dose_step:
+            extra = plus(extra, scale(new.inflow, narrow(given - d, between(-size, size) * HALF)))
+        dosings, shown = [], sp.dot(self._plant.form.c, extra)
+        for _ in range(1 if held else rule.doses_per_reading):
+            in_time()
+            dosings.append(Dosing(z, plus(e, resting), given, new.wait))
+            gap = self._plant.flow.output_after(new.decay, e, gap) + shown
+            e, z = plus(sp.apply(new.decay, e), extra), u + gap
+        tie = bool(self._problem.dose_step and given.lo < given.hi)
+        change = change._replace(other=held or tie or rung != state.rung)
+        return Move(State(rung, z, (*e, u, d)), dosings, around(rule.ladder[rung]), change)

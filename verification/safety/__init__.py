@@ -1,1 +1,0 @@
-"""Long-run bounds, and the claims on the output and on the total dose."""
