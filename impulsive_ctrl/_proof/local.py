@@ -9,6 +9,7 @@ from impulsive_ctrl._design.cycles import Cycle
 from impulsive_ctrl._design.main_cycle import main_cycle
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.requirements import require_smooth
 from impulsive_ctrl._proof.scope import exact_laws, problem_of, require_first_order
 from verification.any_order.frame import frame
 from verification.errors import InputError, NotProvedError
@@ -51,7 +52,7 @@ class Basin:
 
 @dataclass(frozen=True)
 class QuadraticBound:
-    """Proposition 5 with verified numbers, from `quadratic_bound`.
+    """A bound on how fast the distance to a 1-cycle shrinks, from `quadratic_bound`.
 
     A pre-dose output at a distance ``e <= radius`` from the trough is followed by one at a
     distance of at most ``linear * e + constant * e**2``.
@@ -63,7 +64,7 @@ class QuadraticBound:
     linear : float
         Bounds ``|Q'|`` there. For a deadbeat design it is of the size of rounding errors.
     constant : float
-        The paper's alpha: half of a bound on ``|Q''|``.
+        Half of a bound on ``|Q''|``, which Medvedev and Proskurnikov call alpha.
     radius : float
         How far from the trough the bound holds.
     """
@@ -102,12 +103,14 @@ class QuadraticBound:
 def attraction_basin(
     loop: ImpulsiveLoop, *, rate: float = 0.99, cycle: Cycle | None = None
 ) -> Basin:
-    """Prove a basin of attraction of a 1-cycle, and a rate near it (Proposition 4).
+    """Prove a basin of attraction of a 1-cycle, and a rate near it.
+
+    For a first-order plant this is Proposition 4 of Medvedev and Proskurnikov.
 
     Parameters
     ----------
     loop : ImpulsiveLoop
-        A loop of any order, with nothing uncertain.
+        A loop of any order, with nothing uncertain, whose laws have no steps and no memory.
     rate : float, optional
         The slowest rate to accept, up to 1. A faster one gives a smaller core.
     cycle : Cycle, optional
@@ -157,7 +160,9 @@ def attraction_basin(
 
 @sound_arithmetic()
 def quadratic_bound(loop: ImpulsiveLoop, *, cycle: Cycle | None = None) -> QuadraticBound:
-    """Prove the super-exponential convergence of a first-order loop (Proposition 5).
+    """Prove the super-exponential convergence of a first-order loop.
+
+    This is Proposition 5 of Medvedev and Proskurnikov, with a linear term for rounding.
 
     Parameters
     ----------
@@ -197,6 +202,7 @@ def quadratic_bound(loop: ImpulsiveLoop, *, cycle: Cycle | None = None) -> Quadr
 
 
 def _chosen(loop: ImpulsiveLoop, cycle: Cycle | None, what: str) -> Cycle:
+    require_smooth(loop, what)
     if problem_of(loop).parameters:
         raise InputError(
             f"{what} is about one patient's cycle, but the plant is uncertain. Pick a patient, "

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
 
 from verification.intervals.arithmetic import Interval, Undefined, square
 from verification.intervals.enclosure import Box
@@ -68,19 +66,24 @@ class Norm:
 def flow_norm(generator: Array, rate: float) -> Norm:
     """Propose a norm in which the flow decays at this rate."""
     shifted = generator + rate * np.eye(len(generator))
-    with warnings.catch_warnings(action="ignore"):
-        weights = -np.diag(np.abs(np.diag(shifted)) + rate)
-        return Norm.of(exact(_factor(solve_continuous_lyapunov(shifted.T, weights))))
+    identity = np.eye(len(generator))
+    operator = -np.kron(shifted.T, identity) - np.kron(identity, shifted.T)
+    return Norm.of(exact(_factor(operator, np.diag(np.abs(np.diag(shifted)) + rate))))
 
 
 def map_factor(jacobian: Array, rate: float) -> Array:
     """Propose the ``L`` of a norm in which the matrix contracts at this rate."""
-    with warnings.catch_warnings(action="ignore"):
-        return _factor(solve_discrete_lyapunov(jacobian.T / rate, np.eye(len(jacobian))))
+    scaled, size = jacobian.T / rate, len(jacobian)
+    return _factor(np.eye(size * size) - np.kron(scaled, scaled), np.eye(size))
 
 
-def _factor(p: Array) -> Array:
+def _factor(operator: Any, weights: Array) -> Array:
+    """Solve a Lyapunov equation for ``L^T L``, as one linear system in its entries.
+
+    SciPy's solvers warn, and silencing them would change the filters of every thread.
+    """
     try:
+        p = np.linalg.solve(operator, weights.ravel()).reshape(weights.shape)
         factor: Array = np.linalg.cholesky((p + p.T) / 2).T.astype(np.float64)
     except np.linalg.LinAlgError:
         raise Undefined("a Lyapunov equation with no positive solution in floats") from None

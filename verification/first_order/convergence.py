@@ -1,5 +1,6 @@
 """Run the first-order criteria, and say what each of them found."""
 
+import math
 from dataclasses import replace
 
 from verification.evidence import Convergence, Rate
@@ -14,7 +15,10 @@ from verification.results import Criterion, Verdict
 from verification.units import amount, rounded, span
 
 METHODS = ("auto", "contraction", "monotone", "no_two_cycle")
-_TRY_COMPLETE = 'This test is only sufficient; method="no_two_cycle" is complete.'
+_TRY_COMPLETE = (
+    'The loop may still converge, since this test is only sufficient. method="no_two_cycle" can '
+    "decide it either way."
+)
 
 
 def converges(laws: Laws, method: str, intended: float | None) -> Convergence:
@@ -23,16 +27,16 @@ def converges(laws: Laws, method: str, intended: float | None) -> Convergence:
         return _complete(laws, intended)
     if method == "monotone":
         return _by_monotone(laws)
-    lemma_1, rate = _contraction(laws, quick=method == "auto")
+    contraction, rate = _contraction(laws, quick=method == "auto")
     if method == "contraction":
-        reason = lemma_1.finding if rate else f"{lemma_1.finding} {_TRY_COMPLETE}"
-        return Convergence(lemma_1.verdict, reason, (lemma_1,), rate)
+        reason = contraction.finding if rate else f"{contraction.finding} {_TRY_COMPLETE}"
+        return Convergence(contraction.verdict, reason, (contraction,), rate)
     complete = _complete(laws, intended)
-    criteria = (lemma_1, _monotone(laws, stall=0.98), *complete.criteria)
+    criteria = (contraction, _monotone(laws, stall=0.98), *complete.criteria)
     if rate is None:
         return replace(complete, criteria=criteria)
     assert complete.verdict != Verdict.REFUTED, "a contraction has no rival orbit"
-    return Convergence(Verdict.PROVED, lemma_1.finding, criteria, rate, complete.no_two_cycle)
+    return Convergence(Verdict.PROVED, contraction.finding, criteria, rate, complete.no_two_cycle)
 
 
 def _contraction(laws: Laws, *, quick: bool) -> tuple[Criterion, Rate | None]:
@@ -50,26 +54,34 @@ def _contraction(laws: Laws, *, quick: bool) -> tuple[Criterion, Rate | None]:
         return Criterion("contraction", Verdict.PROVED, finding), Rate(
             found.bound, domain, found.cover
         )
-    if found.seen >= 1:
-        where = amount(found.where[0].lo, unit, 4)
-        seen = rounded(found.seen, 4, up=False)
-        finding = f"Fails: |Q'| is at least {seen:g} near the output {where}, and must be below 1."
+    finding = "The loop could not be shown to contract: the slope Q' of its return map "
+    where = f"near the output {amount(found.where[0].lo, unit, 4)}"
+    if found.seen >= 1 and (least := laws.loop.map_and_slope(*found.where)[1].mig) >= 1:
+        finding = (
+            f"The loop does not contract: {where} the slope of its return map has a size |Q'| of "
+            f"at least {rounded(least, 4, up=False):g}, and this test needs it below 1."
+        )
+    elif math.isinf(found.bound):
+        finding += f"could not be bounded {where}." if found.seen >= 1 else "could not be bounded."
     else:
-        finding = f"Inconclusive: |Q'| could only be bounded by {found.bound:.4g}."
+        most = rounded(found.bound, 4, up=True)
+        finding += f"is only known to have a size of at most {most:g}, and must be below 1."
     return Criterion("contraction", Verdict.UNDECIDED, finding), None
 
 
 def _monotone(laws: Laws, *, stall: float) -> Criterion:
     if obstacle := monotone.negative_feedback(laws):
-        return Criterion("monotone", Verdict.UNDECIDED, f"Does not apply: {obstacle}.")
+        return Criterion(
+            "monotone", Verdict.UNDECIDED, f"This test does not apply, because {obstacle}."
+        )
     run = monotone.iterate(laws, stall=stall)
     steps, reached = len(run.iterates) - 1, span(run.iterates[-1], laws.loop.problem.units.output)
     if run.closed:
         finding = f"The bounds on the trough close in {steps} step{'s' * (steps != 1)}"
     else:
         finding = (
-            f"The bounds on the trough stall at {reached} after {steps} steps "
-            f"(a step gains under {100 * (1 - stall):.2g}%)"
+            f"The bounds on the trough stall at {reached} after {steps} steps, "
+            f"when a step narrows them by less than {100 * (1 - stall):.2g}%"
         )
     if run.converges:
         finding += ", and the loop contracts between them."
@@ -80,14 +92,14 @@ def _monotone(laws: Laws, *, stall: float) -> Criterion:
 
 
 def _by_monotone(laws: Laws) -> Convergence:
-    lemma_2 = _monotone(laws, stall=0.999)
-    if not lemma_2.verdict:
-        return Convergence(Verdict.UNDECIDED, f"{lemma_2.finding} {_TRY_COMPLETE}", (lemma_2,))
+    nested = _monotone(laws, stall=0.999)
+    if not nested.verdict:
+        return Convergence(Verdict.UNDECIDED, f"{nested.finding} {_TRY_COMPLETE}", (nested,))
     # The file holds this result as a cover, which keeps the checker small.
     complete = _complete(laws, None)
     assert complete.verdict != Verdict.REFUTED, "a convergent loop has no rival orbit"
-    reason = lemma_2.finding if complete.verdict else complete.reason
-    return replace(complete, reason=reason, criteria=(lemma_2,))
+    reason = nested.finding if complete.verdict else complete.reason
+    return replace(complete, reason=reason, criteria=(nested,))
 
 
 def _complete(laws: Laws, intended: float | None) -> Convergence:
@@ -104,8 +116,12 @@ def _complete(laws: Laws, intended: float | None) -> Convergence:
             "Try gentler slopes" + (", or a smaller box of patients." if found.box[1:] else "."),
         )
     if not isinstance(found, Crossing):
+        covered = "outputs and the patients" if laws.loop.patients else "outputs"
         boxes = f"{size(found)} box{'es' * (size(found) != 1)}"
-        finding = f"There is exactly one 1-cycle and no 2-cycle, so it attracts all ({boxes})."
+        finding = (
+            "There is exactly one 1-cycle and no 2-cycle, so the 1-cycle attracts every start. "
+            f"The proof covers the {covered} with {boxes}."
+        )
         return replace(result(Verdict.PROVED, finding), no_two_cycle=found)
     if not (rivals := rival_brackets(laws, found, intended)):
         return result(
@@ -122,6 +138,7 @@ def _complete(laws: Laws, intended: float | None) -> Convergence:
     else:
         other, main = first.mid, rivals.orbits[1][0].mid
         finding = (
-            f"There is a second cycle, with its trough at {amount(other, unit)} and not {main:.6g}."
+            f"There is a second cycle: the trough can stay at {amount(other, unit)} for ever, "
+            f"as well as at {amount(main, unit)}."
         )
     return replace(result(Verdict.REFUTED, finding), rivals=rivals)

@@ -117,7 +117,7 @@ def unsafe_words(claim: Safety, unsafe: Unsafe, found: Witness) -> str:
 def _event(claim: Within | DoseCap, unsafe: Unsafe, found: Witness, units: Units) -> str:
     place, value = unsafe.breach.place, unsafe.breach.value
     if isinstance(claim, Within):
-        high = value.lo > claim.bounds[1]
+        high = bool(value.lo > claim.bounds[1])
         time = amount(_time_of(unsafe.orbit, place.first) + place.time, units.time)
         word = "from" if claim.of == "mean" else "at"
         when = "" if found.periodic else f" {word} time {time}"
@@ -152,7 +152,7 @@ def _regimen_words(problem: Problem, orbit: Orbit) -> str:
         changes.append(f"{held} of the doses {'is' if held == 1 else 'are'} held")
     if changes:
         pattern = f"in a pattern of {count} doses that repeats for ever"
-        return f"The regimen never settles: {' and '.join(changes)}, {pattern}."
+        return f"The regimen never settles: {', and '.join(changes)}, {pattern}."
     regimen = f"{amount(doses[0], units.dose)} every {amount(intervals[0], units.time)}"
     lo, hi = problem.titration.limits if problem.titration else (0, 0)
     limit = {lo: "smallest", hi: "largest"}.get(orbit.moves[0].choice.dose.mid) if lo < hi else None
