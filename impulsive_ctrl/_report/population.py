@@ -15,7 +15,7 @@ from impulsive_ctrl._report.rule import rule_section
 from impulsive_ctrl._studies.individual import PopulationDesigns, plot_designs
 from impulsive_ctrl._studies.results import described
 from impulsive_ctrl._studies.study import PopulationStudy
-from verification.units import heading, stated
+from verification.units import heading, rounded, stated
 
 Study = PopulationStudy | PopulationDesigns
 
@@ -77,9 +77,12 @@ def _patients(source: DesignFile, study: Study) -> list[Html]:
     columns, (_, units, noun) = study.table(), described(study)
     title = noun.capitalize()
     parameters = [parameter.name for parameter in source.design.plant.parameters]
+    # Whoever has no 1-cycle has no trough and no peak, and is shown by the proved bounds.
+    sides = ("low", "high") if any(map(math.isnan, columns["cycle_trough"])) else ()
     headings = {
         "id": title,
         "verdict": "Verdict",
+        **{f"proved_{side}": heading(f"Proved {side}", units.output) for side in sides},
         "cycle_trough": heading("Trough", units.output),
         "cycle_peak": heading("Peak", units.output),
         "cycle_dose": heading("Dose", units.dose),
@@ -115,6 +118,8 @@ def _cell(name: str, value: Any) -> str:
         return str(value)
     if math.isnan(value):
         return ""
+    if name in ("proved_low", "proved_high"):
+        return f"{rounded(value, 4, up=name == 'proved_high'):g}"
     if name.endswith("fraction_in_corridor"):
         return f"{value:.1%}"
     return f"{value:.7g}" if name in ("k1", "k2", "k3", "k4") else f"{float(f'{value:.4g}'):g}"

@@ -227,6 +227,7 @@ def _family(loop: Any, parameter: Any, values: Array) -> tuple[str, Callable[[fl
     raise InputError(
         f"This loop has no parameter {parameter!r} to vary"
         + (f"; did you mean {near!r}? " if near else ". ")
-        + f"It has: {', '.join(names) or 'none'}. Slopes belong to corridor designs; for anything "
-        "else, pass a function from a value to a loop."
+        + f"It has: {', '.join(names) or 'none'}. Slopes belong to corridor designs, which in a "
+        "design file have a corridor in [design]. In Python, any other number can be varied by "
+        "passing a function from a value to a loop."
     )

@@ -1,12 +1,11 @@
 """What is claimed for each patient of a table."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any
 
-from impulsive_ctrl._model import validate
-from verification.claims import DoseCap, Quantity, Safety, Settles, Within, name_of, statement
+from impulsive_ctrl._proof.request import claims_of, execution_of
+from verification.claims import DoseCap, Safety, Within, name_of, statement
 from verification.units import Units, stated
 
 
@@ -18,19 +17,9 @@ class Claims:
     relative_error: float
 
     @staticmethod
-    def of(ranges: Sequence[Any], dose_cap: Any, settles: Any, relative_error: Any) -> "Claims":
-        """Check the user's arguments. `ranges` has bounds, or None, for each `Quantity` in turn."""
-        safety: list[Safety] = [
-            Within(validate.open_bounds(ends, name_of(Within((0, 0), of))), of)
-            for of, ends in zip(get_args(Quantity), ranges, strict=True)
-            if ends is not None
-        ]
-        if dose_cap is not None:
-            most, window = validate.pair(dose_cap, "dose_cap", "(amount, window)")
-            most = validate.positive(most, "The amount of dose_cap")
-            safety.append(DoseCap(most, validate.positive(window, "The window of dose_cap")))
-        safety += [Settles()] * validate.flag(settles, "settles")
-        return Claims(tuple(safety), validate.nonnegative(relative_error, "relative_error"))
+    def of(*claims: Any, relative_error: Any) -> "Claims":
+        """Check the user's arguments, which come in the order of `claims_of`."""
+        return Claims(claims_of(*claims), execution_of(0, 0, 0, relative_error).relative_error)
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:

@@ -137,7 +137,7 @@ def design_population(
         **{name: validate.number(k, name) for name, k in slopes.items() if k is not None},
     }
     ranges = within, pre_dose_within, peak_within, mean_within
-    claims = Claims.of(ranges, dose_cap, settles, relative_error)
+    claims = Claims.of(*ranges, dose_cap, settles, relative_error=relative_error)
     roster = read_patients(plant, patients, columns, nominal, encoding, decimal)
 
     task = partial(_design_one, plant, request, claims)

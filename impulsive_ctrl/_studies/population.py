@@ -105,7 +105,7 @@ def population_study(
     (['proved', 'proved'], array([20. , 18.7]))
     """
     ranges = within, pre_dose_within, peak_within, mean_within
-    claims = Claims.of(ranges, dose_cap, settles, relative_error)
+    claims = Claims.of(*ranges, dose_cap, settles, relative_error=relative_error)
     bounds = corridor_of(loop, corridor) or claims.window()
     if bounds is None and not claims.safety:
         raise InputError(

@@ -51,7 +51,7 @@ def is_protocol(loop: ImpulsiveLoop) -> bool:
 def examine(loop: ImpulsiveLoop, claims: Claims) -> Finding:
     """Certify one patient's loop. The reason is that of the claims that set the verdict."""
     try:
-        certificate = certify_design(loop, **claims.arguments())
+        certificate = certify_design(loop, progress=False, **claims.arguments())
         cycle = None if is_protocol(loop) else main_cycle(loop)
     except InputError as error:
         return Finding("undecided", str(error), converges=not is_protocol(loop))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from impulsive_ctrl._studies.patients import Roster
 from impulsive_ctrl._tables.writing import html_table, printable, text_table, write_csv
-from verification.units import Units
+from verification.units import Units, rounded
 
 _Result = TypeVar("_Result", bound="PatientTable")
 _SHOWN = 60
@@ -81,7 +81,7 @@ class PatientTable:
         verdicts = self._columns.get("verdict")
         failed = np.zeros(len(self), bool) if verdicts is None else verdicts != "proved"
         shown = np.sort(np.argsort(~failed, kind="stable")[: _SHOWN if len(self) <= _SHOWN else 20])
-        rows = {short: self._columns[name][shown] for name, short in self._headings().items()}
+        rows = {short: self._displayed(name, shown) for name, short in self._headings().items()}
         rest = [f"and {len(self) - len(shown):,} more rows."] * (len(shown) < len(self))
         for position in np.flatnonzero(failed)[:3]:
             label, reason = (self._columns[name][position] for name in ("id", "reason"))
@@ -90,6 +90,13 @@ class PatientTable:
         if failed.sum() > 3:
             rest.append('The column "reason" of the full table explains the others.')
         return rows, rest
+
+    def _displayed(self, name: str, rows: Any) -> Any:
+        """Some cells of a column. Proved bounds are rounded outwards, to stay true as printed."""
+        cells = self._columns[name][rows]
+        if name in ("proved_low", "proved_high"):
+            return [rounded(bound, 4, up=name == "proved_high") for bound in cells]
+        return cells
 
     def _tally(self) -> str:
         counts = Counter(self._columns["verdict"].tolist())

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import control as ct
+import numpy as np
 
 from impulsive_ctrl._plots.population import Aims, plot_population
 from impulsive_ctrl._studies.claims import Claims
@@ -122,6 +123,9 @@ class PopulationStudy(PatientTable):
             "cycle_trough": stacked("trough", output),
             "cycle_peak": stacked("peak", output),
         }
+        if np.isnan(self._columns["cycle_trough"]).any():
+            headings["proved_low"] = stacked("proved\nlow", output)
+            headings["proved_high"] = stacked("proved\nhigh", output)
         if self.fixed_schedule is None:
             return headings | {"total_dose": stacked("total dose", dose)}
         return headings | {

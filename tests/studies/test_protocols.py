@@ -125,7 +125,7 @@ def test_a_diagram_needs_complete_doses():
 
 
 def test_a_study_passes_on_every_claim_and_finds_the_regimen_that_lasts(monkeypatch):
-    def spy(loop, **claims):
+    def spy(loop, progress, **claims):
         seen.append((loop.plant.infusion_time, claims))
         raise ic.InputError("Not tried.")
 
@@ -148,6 +148,32 @@ def test_a_study_passes_on_every_claim_and_finds_the_regimen_that_lasts(monkeypa
     assert (found["cycle_trough"][1], found["cycle_peak"][1]) == pytest.approx(
         (last.trough, last.peak)
     )
+
+
+def test_a_titration_is_proved_or_refuted_for_each_patient():
+    plant = ic.compartment_plant(clearance=4 * P, volume=80, infusion_time=1)
+    factor = ic.Bands([10, 15], [1.25, 1, 0.75])
+    ward = ic.Titration(dose=500, interval=24, dose_factor=factor, dose_limits=(250, 4000))
+    study = ic.population_study(
+        ic.ImpulsiveLoop(plant, ward), {"p": [1, 1.75]}, settles=True, pre_dose_within=(9.5, None)
+    )
+    table, rate = study.table(), 7 / 80
+    assert table["verdict"].tolist() == ["proved", "refuted"]
+    trough = 4000 / 7 * -np.expm1(-rate) * np.exp(-23 * rate) / -np.expm1(-24 * rate)
+    assert (table["cycle_dose"][1], table["cycle_trough"][1]) == pytest.approx((4000, trough))
+    assert study.fixed_schedule is None and np.isnan(table["time_in_corridor"]).all()
+    assert "converges" not in str(study) and study.plot().axes.size == 2
+
+
+def test_a_patient_with_no_cycle_is_shown_by_the_proved_bounds():
+    plant = ic.compartment_plant(clearance=0.007 * P, volume=1.5)
+    rule = ic.PulseModulator(ic.Bands([20, 25], [10, 5, 0]), 48)
+    study = ic.population_study(ic.ImpulsiveLoop(plant, rule), {"p": [1]}, within=(15, 30))
+    table = study.table()
+    assert study and np.isnan(table["cycle_trough"][0]) and study.corridor == (15, 30)
+    bounds = [table["proved_low"][0], table["proved_high"][0]]
+    assert study.plot().lines[0, 0][0].get_ydata().tolist() == bounds
+    assert f"{np.ceil(100 * bounds[1]) / 100:g}" in str(study)
 
 
 @pytest.mark.parametrize("name", ["first order", "modes"])
