@@ -75,3 +75,14 @@ def tacrolimus():
         "dose_limits": (500, 8000),
         "interval_limits": (12, 12),
     }
+
+
+# The request, the longest period that a search in floats gave, the share of it that may be lost,
+# and the period of the best fixed schedule.
+REFERENCES = [
+    ("paracetamol", 1.980, 0.05, 1.175),
+    ("phenobarbital", 88.89, 0.05, None),
+    ("phenobarbital_table", 48, 0, None),
+    ("theophylline", 7.19, 0.1, None),
+    ("tacrolimus", 12, 0, None),
+]
