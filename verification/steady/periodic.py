@@ -85,7 +85,7 @@ def periodic(
     if lag is not None:
         parts.append(flow * (decay - lag)[:, None, None])
     generator = join(parts)
-    steps, creep, average = _exponentials(generator, fineness, shown if centred else None)
+    steps, creep, average = exponentials(generator, fineness, shown if centred else None)
     fall = steps[0][:count]
     rise = dose.shifted(identity) if infusion is None else steps[0][count : 2 * count]
     balance = (rise @ fall).shifted(-identity)
@@ -109,7 +109,7 @@ def periodic(
     return Phases(generator[shown], steps, creep[shown], start, end, output, pre_dose, mean)
 
 
-def _exponentials(
+def exponentials(
     generator: Form, fineness: int, averaged: slice | None
 ) -> tuple[list[Form], Array, Form | None]:
     """Scale and square. Also return the mean of ``exp(M t)`` up to 1, where it is asked for.
