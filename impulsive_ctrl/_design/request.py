@@ -1,6 +1,7 @@
 """The corridor that a user asks for, in output or in measurement units."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from impulsive_ctrl._model.access import (
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from verification.errors import InfeasibleError, InputError
 from verification.units import amount
+
+OpenBounds = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True)
@@ -78,3 +81,16 @@ def positive_limits(value: tuple[float, float], name: str) -> Bounds:
     if lo <= 0:
         raise InputError(f"{name} must be positive, but it starts at {lo:g}. Raise it above 0.")
     return lo, hi
+
+
+def rate_bound(value: Any, name: str) -> float | None:
+    if value is None:
+        return None
+    if not 0 < (rate := validate.number(value, name)) <= 1:
+        raise InputError(
+            f"{name} is the share of an error that each dose leaves, so it must be above 0 and at "
+            f"most 1, not {rate:g}."
+            + " For a rate of 0, use search_slopes with deadbeat=True."
+            * (rate == 0)
+        )
+    return rate

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from impulsive_ctrl._design.corridor import CorridorDesign, target_of
+from impulsive_ctrl._design.request import OpenBounds
 from impulsive_ctrl._design.span import ROUNDING, Bounds
 from impulsive_ctrl._design.target import require_slope
 from impulsive_ctrl._model import validate
@@ -21,8 +22,6 @@ from verification.errors import InputError
 from verification.slopes import constraints
 from verification.slopes.constraints import DEADBEAT, FREE, STABILITY, Constraint, Region
 from verification.slopes.plane import Plane
-
-OpenBounds = tuple[float | None, float | None]
 
 
 def require_design(design: Any) -> CorridorDesign:
@@ -56,6 +55,7 @@ def plane_of(design: CorridorDesign) -> Plane:
         problem=lambda k2, k4: problem_of(design.with_slopes(k2, k4)),
         schedule=schedule,
         limits=limits,
+        state=cycle.state,
         output=cycle.pre_dose_output,
         reading=cycle.reading,
         sensitivity=sensitivity,
@@ -99,17 +99,6 @@ def region_of(
     region = Region(plane, tuple(found))
     region.require_feasible()
     return region
-
-
-def rate_bound(value: Any, name: str) -> float | None:
-    if value is None:
-        return None
-    if not 0 < (rate := validate.number(value, name)) <= 1:
-        raise InputError(
-            f"{name} is the share of an error that each dose leaves, so it must be above 0 and at "
-            f"most 1, not {rate:g}." + " For a local rate of 0, use deadbeat=True." * (rate == 0)
-        )
-    return rate
 
 
 def _slope_bounds(value: Any, name: str) -> tuple[str, Bounds]:

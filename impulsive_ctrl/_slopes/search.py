@@ -7,6 +7,7 @@ import numpy as np
 
 from impulsive_ctrl._design import display
 from impulsive_ctrl._design.corridor import CorridorDesign
+from impulsive_ctrl._design.request import OpenBounds, rate_bound
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.access import (
     units_of,
@@ -14,13 +15,21 @@ from impulsive_ctrl._model.access import (
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._proof.bounds import ultimate_bounds
 from impulsive_ctrl._proof.scope import problem_of, require_first_order
-from impulsive_ctrl._slopes.request import OpenBounds, rate_bound, region_of, require_design
+from impulsive_ctrl._slopes.patients import SampledBox
+from impulsive_ctrl._slopes.request import region_of, require_design
 from verification.certificates.certificate import Certificate
 from verification.errors import InputError
 from verification.intervals.conditions import sound_arithmetic
-from verification.slopes import any_order, first_order
+from verification.slopes import any_order, boxes, first_order
 from verification.slopes.outcome import OBJECTIVES
 from verification.units import amount, rounded, span
+
+_AIMS = {
+    "global_rate": "the smallest global rate",
+    "local_rate": "the smallest local rate",
+    "gentlest": "the gentlest slopes that meet the rate",
+    "narrowest_band": "the narrowest band over all patients",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +45,8 @@ class SlopeSearch:
     rate : float
         A proved bound, over every patient, on the share of an error that each dose leaves.
     rate_kind : {"global", "local"}
-        Whether `rate` holds from 0 to the upper bound of Proposition 1, or at the cycle.
+        Whether `rate` holds for every output from 0 to the highest that the limits can sustain, or
+        near the cycle.
     objective : str
         What was optimised.
 
@@ -63,18 +73,21 @@ class SlopeSearch:
     def _rows(self) -> list[tuple[str, str]]:
         plant, (_, k2, _, k4) = self.design.plant, self.design.coefficients
         whom = ", for every patient" if plant.parameters else ""
-        where = "at the cycle"
+        where = "near the cycle"
         if self.rate_kind == "global":
             top = rounded(ultimate_bounds(self.design, method="limits")[1], up=False)
             where = f"for outputs up to {amount(top, units_of(plant).output)}"
         same = plant.order > 1 and self.objective == "global_rate"
         goal = "local_rate" if same else self.objective
         return [
-            ("objective", goal.replace("_", " ")),
+            ("objective", _AIMS[goal]),
             ("slopes", f"k2 = {k2:.7g}, k4 = {k4:.7g}"),
             *display.law_rows(self.design.controller, units_of(plant)),
-            ("verdict", f"{self.certificate.verdict}: every start converges{whom}"),
-            ("rate", f"at most {rounded(self.rate, 4, up=True):g} for each dose, {where}"),
+            ("verdict", f"{self.certificate.verdict}: every start converges to the cycle{whom}"),
+            (
+                "rate",
+                f"each dose leaves at most {rounded(self.rate, 4, up=True):g} of an error, {where}",
+            ),
             ("long run", f"the output ends within {span(self.band, units_of(plant).output)}"),
         ]
 
@@ -148,13 +161,12 @@ def search_slopes(
     """
     problem = problem_of(require_design(design))
     rate, local_rate = rate_bound(rate, "rate"), rate_bound(local_rate, "local_rate")
-    if validate.choice(objective, "objective", OBJECTIVES) == "narrowest_band":
-        require_first_order(design, 'objective="narrowest_band"', "Use another objective.")
-        if not problem.parameters:
-            raise InputError(
-                'objective="narrowest_band" needs a plant with Uncertain parameters. For one '
-                "patient, all slopes that converge end exactly in the corridor."
-            )
+    validate.choice(objective, "objective", OBJECTIVES)
+    if objective == "narrowest_band" and not problem.parameters:
+        raise InputError(
+            'objective="narrowest_band" needs a plant with Uncertain parameters. For one patient, '
+            "all slopes that converge end exactly in the corridor."
+        )
     if objective == "gentlest" and rate is None and local_rate is None:
         raise InputError(
             'objective="gentlest" needs a rate to meet, such as rate=0.4. With none, the gentlest '
@@ -164,7 +176,9 @@ def search_slopes(
         rate, local_rate = None, min(filter(None, (rate, local_rate)), default=None)
     bounds = interval_slope_bounds, dose_slope_bounds
     region = region_of(design, deadbeat, negative_feedback, local_rate, *bounds, unsaturated)
-    if problem.order > 1:
+    if problem.order > 1 and problem.parameters:
+        found = boxes.search(region, SampledBox.of(region.plane), objective, local_rate)
+    elif problem.order > 1:
         found = any_order.search(region, objective == "gentlest", local_rate)
     else:
         found = first_order.search(region, first_order.Aim(objective, rate, local_rate))

@@ -68,7 +68,7 @@ class Affine(Rules):
             excesses.append(np.abs(multipliers).max(axis=0) - demands.local_rate * (1 - goal.spare))
         if feedback.any():
             excesses.append(-multipliers.real.min(axis=0) - swing * (1 - goal.spare))
-            excesses += list(self._rivals(patients, cycle, rival, goal.spare))
+            excesses += list(self.rivals(patients, cycle, rival, goal.spare))
         return Outcome(overshoots, np.array(excesses), cycle.wait[0, 0])
 
     def cycle(self, patients: Patients, execution: Execution, errors: Errors) -> Step:
@@ -115,7 +115,7 @@ class Affine(Rules):
         found[differ] = np.linalg.eigvals(jacobians[differ])
         return np.moveaxis(found, -1, 0).reshape(-1, *z.shape[1:])
 
-    def _rivals(self, patients: Patients, cycle: Step, ceiling: float, spare: float) -> Array:
+    def rivals(self, patients: Patients, cycle: Step, ceiling: float, spare: float) -> Array:
         """By how much two doses leave too much of a large error, from below and from above."""
         first_order = len(patients.poles) == 1
         sizes = np.geomspace(0.02, 3, 14) if first_order else np.array([0.12, 0.5, 2])

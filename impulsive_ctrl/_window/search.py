@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from impulsive_ctrl._design.request import OpenBounds, rate_bound
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.access import state_of
 from impulsive_ctrl._model.loop import require_plant
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.requirements import require_modulator
 from impulsive_ctrl._progress import progress_bar
-from impulsive_ctrl._slopes.request import OpenBounds, rate_bound
 from impulsive_ctrl._window import advice
 from impulsive_ctrl._window.demands import OBJECTIVES, Demands, Goal
 from impulsive_ctrl._window.proving import Proposal, Proved, Prover, Search

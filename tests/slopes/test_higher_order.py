@@ -81,9 +81,8 @@ def test_bounds_that_leave_only_unstable_slopes():
 
 
 def test_first_order_options_say_so():
-    for options in ({"deadbeat": True}, {"objective": "narrowest_band"}):
-        with pytest.raises(ic.InputError, match="first-order plants only"):
-            ic.search_slopes(oral(), **options)
+    with pytest.raises(ic.InputError, match="first-order plants only"):
+        ic.search_slopes(oral(), deadbeat=True)
     with pytest.raises(ic.InputError, match="first-order plants only"):
         ic.feasible_slopes(oral())
 

@@ -38,7 +38,7 @@ class Box:
     def _read(self, z):
         return z if self.ec50 is None else z / (z + self.ec50)
 
-    def _violations(self, points):
+    def _violations(self, points, levels):
         """By how much each rule fails, and its nominal period.
 
         A rule is the nominal period and trough, and the two slopes against the log of the output.
@@ -47,7 +47,7 @@ class Box:
         period = np.clip(period, *self.waits)
         dose = trough * np.expm1(period)
         scale = (self._read(1.001 * trough) - self._read(trough)) / 0.001
-        k, v = np.array([*product(*[1 + s * np.linspace(-1, 1, 5) for s in self.spreads])]).T
+        k, v = np.array([*product(*[1 + s * np.linspace(-1, 1, levels) for s in self.spreads])]).T
 
         def step(z):
             change = (self._read(z) - self._read(trough)) / scale
@@ -55,7 +55,7 @@ class Box:
             peak = z + np.clip(dose + by_dose * trough * change, *self.doses) / v
             return peak * np.exp(-k * wait), peak, wait
 
-        lo, hi = np.full((len(points), 25), 1e-3), np.full((len(points), 25), 1e3)
+        lo, hi = np.full((len(points), len(k)), 1e-3), np.full((len(points), len(k)), 1e3)
         for _ in range(24):
             z = np.sqrt(lo * hi)
             below = step(z)[0] > z
@@ -65,9 +65,9 @@ class Box:
         starts = z * np.array([0.3, 0.6, 0.8, 0.92, 1.08, 1.25, 1.6, 3])[:, None, None]
         rivals = ((step(step(starts)[0])[0] - z) / (starts - z)).max(axis=0) - 1
         faults = np.max([1 - z, peak / self.top - 1, np.abs(multiplier) - 0.9, rivals], axis=(0, 2))
-        return np.maximum(faults, 0), wait[:, 12]
+        return np.maximum(faults, 0), wait[:, len(k) // 2]
 
-    def brute_force(self, count=10_000, rounds=250):
+    def brute_force(self, count=10_000, rounds=250, levels=3):
         """The longest period in a wide random sample of rules, whose best hundred are then bred."""
         rng = np.random.default_rng(1)
         lo, hi = [np.log(self.waits[0]), 1, -2, -3], [np.log(self.waits[1]), self.top, 5, 3]
@@ -75,7 +75,7 @@ class Box:
         points[:, 0] = np.exp(points[:, 0])
 
         def cost(points):
-            faults, periods = self._violations(points)
+            faults, periods = self._violations(points, levels)
             return np.where(faults > 0, 1 + faults, -periods)
 
         points = points[np.argsort(cost(points))[:100]]
@@ -86,7 +86,12 @@ class Box:
             with np.errstate(all="ignore"):
                 better = (found := cost(trials)) < costs
             points[better], costs[better] = trials[better], found[better]
-        return None if costs.min() > 0 else -costs.min() * self.units[0]
+        if costs.min() > 0:
+            return None
+        if levels < 17 and self._violations(points[[costs.argmin()]], 33)[0] > 2e-3:
+            # The best rule fails for patients between those that were sampled.
+            return self.brute_force(count, rounds, 2 * levels - 1)
+        return -costs.min() * self.units[0]
 
 
 def random_box(seed):

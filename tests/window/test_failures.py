@@ -34,7 +34,9 @@ def test_impossible_in_any_order():
         ic.design_window(**theophylline() | {"dose_limits": (10, 100)})
 
 
-@pytest.mark.parametrize("delivery", [{}, {"infusion_time": 0.4, "lag": 0.3}, {"absorption_rate": 1}])
+@pytest.mark.parametrize(
+    "delivery", [{}, {"infusion_time": 0.4, "lag": 0.3}, {"absorption_rate": 1}]
+)
 @pytest.mark.parametrize("step", [0, 100])
 def test_what_one_schedule_just_keeps_is_never_called_impossible(delivery, step):
     plant = ic.compartment_plant(volume=42, rate=0.28, **delivery)
@@ -48,7 +50,9 @@ def test_what_one_schedule_just_keeps_is_never_called_impossible(delivery, step)
     claims = tuple(Within((lo * (1 - 1e-9), hi * (1 + 1e-9)), of) for of, (lo, hi) in spans.items())
     for dose in (360, 440) if step else (400,):
         allowed = Allowed((dose, dose)), Allowed((2, 2))
-        demands = Demands(claims, Execution(dose_step=step), None, *allowed, "fewest_doses", math.inf)
+        demands = Demands(
+            claims, Execution(dose_step=step), None, *allowed, "fewest_doses", math.inf
+        )
         crowd = proving.Search(proving.Prover(plant, None, print), demands, feedback=False).crowd
         assert proof_of_impossibility(plant, crowd, demands) is None
 
@@ -61,7 +65,9 @@ def test_nothing_found_says_what_would_do():
     assert "impossible" not in message and "Titration" in message and "% of its size" in message
     assert "interval_limits=(0.375, 16)" in message and "local_rate" not in message
     window = tuple(map(float, re.search(r"proved is within=\((.*?), (.*?)\)", message).groups()))
-    assert window[1] - window[0] < 13 and ic.design_window(**request | {"within": window}).certificate
+    assert (
+        window[1] - window[0] < 13 and ic.design_window(**request | {"within": window}).certificate
+    )
 
 
 def test_a_rate_in_the_way_is_named():

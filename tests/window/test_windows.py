@@ -32,7 +32,9 @@ def corner_cycles(loop):
 def long_run(loop, period, **errors):
     """The lowest and the highest output of the corner patients, late in a simulation."""
     times = np.linspace(60, 100, 4000) * period
-    responses = [ic.impulsive_response(patient, 100 * period, **errors) for patient in corners(loop)]
+    responses = [
+        ic.impulsive_response(patient, 100 * period, **errors) for patient in corners(loop)
+    ]
     outputs = [response.output_at(times) for response in responses]
     return np.min(outputs), np.max(outputs)
 
@@ -42,7 +44,9 @@ def test_the_reference_windows(name, period, share, fixed, tmp_path):
     found, request = found_for(name), getattr(problems, name)()
     assert found.certificate.verdict == "proved" and found.period >= (1 - share) * period
     schedule = found.fixed_schedule
-    assert schedule is None if fixed is None else schedule.interval == pytest.approx(fixed, rel=0.02)
+    assert (
+        schedule is None if fixed is None else schedule.interval == pytest.approx(fixed, rel=0.02)
+    )
     if found.design.plant.order == 1:
         found.certificate.save(tmp_path / "proof.json")
         assert ic.check_certificate(tmp_path / "proof.json")
@@ -91,7 +95,7 @@ def test_a_table_uses_what_exists():
 def test_the_widest_margin_is_wider():
     found = ic.design_window(**paracetamol(), objective="widest_margin")
     lowest, highest = found.certificate.ultimate_bounds
-    assert 13.4 < lowest and highest < 16.6
+    assert lowest > 13.4 and highest < 16.6
     assert np.ptp(found.fixed_schedule.certificate.ultimate_bounds) > 2 * (highest - lowest)
 
 
@@ -114,7 +118,9 @@ def test_the_claims_of_a_clinic_with_an_infusion():
     volume, clearance = varied("V", 7.3, 0.1), varied("CL", 2.13, 0.1)
     plant = ic.compartment_plant(volume=volume, clearance=clearance, infusion_time=0.5)
     claims = {"pre_dose_within": (None, 1), "peak_within": (6, 10), "mean_within": (2.2, None)}
-    found = ic.design_window(plant, **claims, dose_cap=(200, 24), dose_limits=(10, 100), interval_limits=(4, 24))
+    found = ic.design_window(
+        plant, **claims, dose_cap=(200, 24), dose_limits=(10, 100), interval_limits=(4, 24)
+    )
     assert {claim.name for claim in found.certificate.claims} >= {*claims, "dose_cap"}
     for cycle in corner_cycles(found.design):
         assert cycle.pre_dose_output <= 1 and 6 <= cycle.peak <= 10
@@ -125,7 +131,9 @@ def test_errors_and_a_start():
     request = paracetamol(0.05) | {"within": (8, 22)}
     found = ic.design_window(**request, timing_error=0.1, dose_step=50)
     assert found.fixed_schedule.dose % 50 == 0
-    lowest, highest = long_run(found.design, found.period, timing_error=np.full(200, 0.1), dose_step=50)
+    lowest, highest = long_run(
+        found.design, found.period, timing_error=np.full(200, 0.1), dose_step=50
+    )
     assert 8 <= lowest < 8.6 and highest <= 22
     loaded = ic.design_window(**request, loading_dose=800)
     assert loaded.certificate.claims["within_from_start"]

@@ -1,11 +1,9 @@
-"""The search for a plant of higher order: the rate near the cycle, which every start must reach.
+"""The search for one patient of higher order: the rate near the cycle, which all starts reach.
 
 A scan of the spectral radius seeds the semidefinite programs. Their Lyapunov norm is checked in
 intervals, and the design must also get the global certificate. If it does not, the search backs
 off to the gentlest slopes at a slower rate.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
@@ -14,18 +12,18 @@ from verification.certificates.prove import certify
 from verification.certificates.request import Request
 from verification.loop import EnclosedLoop
 from verification.orbits import basin
-from verification.orbits.candidates import one_cycles
+from verification.orbits.moves import EXACT
+from verification.orbits.periodic import verify_periodic
 from verification.problem import Array, Execution
-from verification.slopes.cells import scan
 from verification.slopes.constraints import Region
 from verification.slopes.lyapunov import MARGIN, Candidate, alternate, with_norm
 from verification.slopes.outcome import Proved, too_slow, unproved
+from verification.slopes.pattern import minimum
 
 _BACK_OFF = (0.03, 0.12, 0.3, 0.55, 0.8, 1.0)
 """The share of the gain over the gentlest slopes that each further attempt gives up."""
 _BISECTIONS = 3
 """Between the first share that is proved and the last that is not."""
-_PATTERN = np.stack(np.meshgrid(*[np.linspace(-1, 1, 7)] * 2), axis=-1).reshape(-1, 2)
 
 
 def search(region: Region, gentlest: bool, rate: float | None) -> Proved:
@@ -84,9 +82,10 @@ class _Attempts:
         if not certificate:
             return None
         working = frame(EnclosedLoop(problem), Execution())
-        if not (cycles := one_cycles(working.dynamics, working.inverse.astype(float))):
+        guess = working.inverse.astype(float) @ self._region.plane.state
+        if (cycle := verify_periodic(working.dynamics, guess, EXACT)) is None:
+            self.obstacle = f"At k2 = {k2:.6g}, k4 = {k4:.6g} the cycle could not be enclosed."
             return None
-        cycle = cycles[0]
         rates = (basin.local_rate(working, cycle, f) for f in _factors(self._region, candidate))
         if (proved := min(filter(None, rates), default=np.inf)) <= self._wanted:
             return Proved((k2, k4), certificate, None, proved)
@@ -116,7 +115,7 @@ def _gentlest_at(region: Region, rate: float, fastest: Array) -> Candidate | Non
 
 def _fastest(region: Region) -> Array:
     # A mode that feedback cannot move leaves a plateau, which the second term tilts.
-    return _minimum(region, lambda x: region.plane.radii(x) + 2e-4 * np.hypot(*x.T), [])
+    return minimum(region.searched, lambda x: region.plane.radii(x) + 2e-4 * np.hypot(*x.T), [], 40)
 
 
 def _gentlest(region: Region, radius: float, fastest: Array) -> Array:
@@ -124,21 +123,4 @@ def _gentlest(region: Region, radius: float, fastest: Array) -> Array:
         excess = region.plane.radii(points) - radius
         return np.where(excess > 0, 1e9 * (1 + excess), np.hypot(*points.T))
 
-    return _minimum(region, cost, [fastest])
-
-
-def _minimum(region: Region, cost: Callable[[Array], Array], known: list[Array]) -> Array:
-    """Scan the polygon, and zoom in on the best few points."""
-    polygon = region.searched
-    points = np.unique(np.vstack([scan(polygon, 0.02), *known]), axis=0)
-    points = points[np.argsort(cost(points))[:4]]
-    sizes, each = 0.5 * np.hypot(*points.T) + 0.01, np.arange(len(points))
-    for turn in range(40):
-        # The valleys are narrow, and a pattern that turns finds its way along them.
-        cos, sin = np.cos(turn), np.sin(turn)
-        moves = _PATTERN @ np.array([[cos, sin], [-sin, cos]])
-        trials = polygon.nearest(points[:, None] + sizes[:, None, None] * moves)
-        picks = cost(trials.reshape(-1, 2)).reshape(len(points), -1).argmin(axis=1)
-        points = trials[each, picks]
-        sizes *= np.where(np.abs(_PATTERN[picks]).max(axis=1) == 1, 1.2, 0.7)
-    return np.asarray(points[cost(points).argmin()])
+    return minimum(region.searched, cost, [fastest], 40)

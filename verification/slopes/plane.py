@@ -31,6 +31,7 @@ class Plane:
     """``(T, F)``."""
     limits: Array
     """A row ``(low, high)`` for each law."""
+    state: Array
     output: float
     reading: float
     sensitivity: float
