@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from impulsive_ctrl._window.demands import Allowed, Demands, Goal
 from impulsive_ctrl._window.impossible import proof_of_impossibility
-from impulsive_ctrl._window.proving import Prover, Search
+from impulsive_ctrl._window.prover import Prover
+from impulsive_ctrl._window.proving import Search
 from verification.claims import Safety, Settles, Within, name_of
 from verification.errors import ImpulsiveError, InfeasibleError, NotProvedError
 from verification.problem import Execution

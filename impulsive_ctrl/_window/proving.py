@@ -5,28 +5,22 @@ of those join the few. So does the patient of a counterexample. A proof that fai
 patient to show makes the next proposal leave a wider margin, or keep to gentler slopes.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from impulsive_ctrl._design.main_cycle import trough_rule
-from impulsive_ctrl._model.access import problem_of
-from impulsive_ctrl._model.controller import PulseModulator
 from impulsive_ctrl._model.loop import ImpulsiveLoop
-from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._window.affine import CAUTIONS
 from impulsive_ctrl._window.coefficients import CoefficientSearch
 from impulsive_ctrl._window.demands import Demands, Goal, Outcome
 from impulsive_ctrl._window.orbits import Rules
 from impulsive_ctrl._window.patients import Patients, box_sample, telling
+from impulsive_ctrl._window.prover import Prover
 from impulsive_ctrl._window.rows import TableSearch
 from impulsive_ctrl._window.tables import Tables
 from verification.certificates.certificate import Certificate
-from verification.certificates.prove import certify
-from verification.certificates.request import Request
-from verification.problem import Array, Problem
+from verification.problem import Array
 
 _MOST_CUTS = 10
 _MOST_PROOFS = 5
@@ -49,27 +43,6 @@ class Proved(NamedTuple):
     period: float
     """The nominal patient's mean wait in the long run."""
     proposal: Proposal
-
-
-class Prover:
-    """Certifies controllers for one plant, each at most once. `report` is told of each stage."""
-
-    def __init__(
-        self, plant: ImpulsivePlant, n_jobs: int | None, report: Callable[[str], None]
-    ) -> None:
-        self.plant, self.report, self._n_jobs = plant, report, n_jobs
-        self.problem: Problem = problem_of(ImpulsiveLoop(plant, PulseModulator(1.0, 1.0)))
-        self._known: dict[tuple[str, Request], Certificate] = {}
-
-    def __call__(self, loop: ImpulsiveLoop, demands: Demands) -> Certificate:
-        start = demands.start
-        if start and start.trough:
-            start = replace(start, trough=trough_rule(loop))
-        request = Request("auto", demands.claims, demands.execution, start, n_jobs=self._n_jobs)
-        if (key := (repr(loop.controller), request)) not in self._known:
-            self.report("proving a rule")
-            self._known[key] = certify(problem_of(loop), request)
-        return self._known[key]
 
 
 class Search:
@@ -97,7 +70,7 @@ class Search:
 
     def propose(self, goal: Goal | None = None) -> Proposal:
         """Return the best rule in floats, which need not work."""
-        self._prover.report(self._what)
+        self._prover.progress.begin(self._what)
         goal = goal or Goal(self._demands, self.margin)
         for cuts in range(_MOST_CUTS):
             if cuts == _MOST_CUTS // 2 and goal.caution == 0:

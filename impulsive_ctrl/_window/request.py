@@ -56,6 +56,11 @@ def require_usable(demands: Demands, problem: Problem) -> None:
             f"{amount(rounded(needed, up=True), unit)}, but {name} starts at "
             f"{amount(shortest, unit)}. Allow only longer intervals."
         )
+    if demands.tabular and demands.start and demands.start.trough:
+        raise InputError(
+            "start='trough' waits for the trough of the 1-cycle, and a table need not have one. "
+            "Use start='timer'."
+        )
     step, smallest = demands.execution.dose_step, demands.doses.limits[0]
     if not demands.tabular and smallest <= step / 2:
         raise InputError(

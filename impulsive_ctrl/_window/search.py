@@ -9,18 +9,21 @@ import numpy as np
 
 from impulsive_ctrl._design.request import OpenBounds, rate_bound
 from impulsive_ctrl._model import validate
-from impulsive_ctrl._model.access import state_of
-from impulsive_ctrl._model.loop import require_plant
+from impulsive_ctrl._model.controller import PulseModulator
+from impulsive_ctrl._model.loop import ImpulsiveLoop, require_plant
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.requirements import require_modulator
 from impulsive_ctrl._progress import progress_bar
+from impulsive_ctrl._proof.request import claims_of, execution_of, start_of
 from impulsive_ctrl._window import advice
 from impulsive_ctrl._window.demands import OBJECTIVES, Demands, Goal
-from impulsive_ctrl._window.proving import Proposal, Proved, Prover, Search
+from impulsive_ctrl._window.prover import Progress, Prover
+from impulsive_ctrl._window.proving import Proposal, Proved, Search
 from impulsive_ctrl._window.request import allowed, require_usable
 from impulsive_ctrl._window.result import FixedSchedule, WindowDesign
-from verification.claims import DoseCap, Settles, Within
-from verification.problem import Execution, Start
+
+_STAGES = 4
+"""A search and a proof, for the rule and for the fixed schedule. Each retry adds to them."""
 
 
 def design_window(
@@ -102,42 +105,20 @@ def design_window(
     >>> print(found.certificate.verdict, round(found.period, 1), found.fixed_schedule.interval < 2)
     proved 2.3 True
     """
-    ranges: Any = {
-        "output": within,
-        "pre_dose": pre_dose_within,
-        "peak": peak_within,
-        "mean": mean_within,
-    }
-    claims: list[Any] = [
-        Within(validate.open_bounds(v, k), k) for k, v in ranges.items() if v is not None
-    ]
-    claims += [DoseCap(*dose_cap)] if dose_cap else []
-    claims += [Settles()] if settles else []
-    opening = None
-    if not (initial_state is None and loading_dose is None and start is None):
-        opening = Start(
-            tuple(state_of(plant, initial_state or 0, "").tolist()),
-            loading_dose or 0.0,
-            (1, 1) if start == "trough" else None,
-        )
+    # The start is checked on a stand-in for the rule, whose own trough then takes its place.
+    stand_in = ImpulsiveLoop(require_plant(plant), PulseModulator(1.0, 1.0))
+    claims = claims_of(within, pre_dose_within, peak_within, mean_within, dose_cap, settles)
     demands = Demands(
-        tuple(claims),
-        Execution(measurement_error, dose_step, timing_error, relative_error),
-        opening,
+        claims,
+        execution_of(measurement_error, dose_step, timing_error, relative_error),
+        start_of(stand_in, claims, initial_state, loading_dose, start),
         allowed("dose", dose_limits, doses),
         allowed("interval", interval_limits, intervals),
         validate.choice(objective, "objective", OBJECTIVES),
         rate_bound(local_rate, "local_rate") or 1.0,
     )
-    with progress_bar("Designing", 4, "stage", progress) as bar, np.errstate(all="ignore"):
-
-        def report(stage: str) -> None:
-            bar.total = max(bar.total, bar.n + 1 + bool(bar.postfix)) if not bar.disable else 0
-            begun = not bar.disable and bar.postfix
-            bar.set_postfix_str(stage, refresh=False)
-            bar.update(bool(begun))
-
-        prover = Prover(require_plant(plant), n_jobs, report)
+    with progress_bar("Designing", _STAGES, "stage", progress) as bar, np.errstate(all="ignore"):
+        prover = Prover(plant, validate.workers(n_jobs), Progress(bar))
         require_usable(demands, prover.problem)
         found = _best(prover, demands)
         bar.update(bar.total - bar.n)

@@ -3,12 +3,15 @@
 import math
 import re
 
+import numpy as np
 import pytest
 
 import impulsive_ctrl as ic
-from impulsive_ctrl._window import proving
+from impulsive_ctrl._model.access import problem_of
+from impulsive_ctrl._window import prover
 from impulsive_ctrl._window.demands import Allowed, Demands
 from impulsive_ctrl._window.impossible import proof_of_impossibility
+from impulsive_ctrl._window.patients import Patients
 from tests.window.problems import paracetamol, theophylline
 from verification.certificates.request import Request
 from verification.claims import Within
@@ -40,7 +43,7 @@ def test_impossible_in_any_order():
 @pytest.mark.parametrize("step", [0, 100])
 def test_what_one_schedule_just_keeps_is_never_called_impossible(delivery, step):
     plant = ic.compartment_plant(volume=42, rate=0.28, **delivery)
-    (cycle,) = ic.find_cycles(ic.ImpulsiveLoop(plant, ic.PulseModulator(400, 2)))
+    (cycle,) = ic.find_cycles(loop := ic.ImpulsiveLoop(plant, ic.PulseModulator(400, 2)))
     spans = {
         "output": (cycle.trough, cycle.peak),
         "pre_dose": (cycle.pre_dose_output,) * 2,
@@ -53,7 +56,7 @@ def test_what_one_schedule_just_keeps_is_never_called_impossible(delivery, step)
         demands = Demands(
             claims, Execution(dose_step=step), None, *allowed, "fewest_doses", math.inf
         )
-        crowd = proving.Search(proving.Prover(plant, None, print), demands, feedback=False).crowd
+        crowd = Patients(problem_of(loop), np.empty((1, 0)), 2)
         assert proof_of_impossibility(plant, crowd, demands) is None
 
 
@@ -77,14 +80,14 @@ def test_a_rate_in_the_way_is_named():
 
 
 def test_a_rule_without_its_proof_is_never_returned(monkeypatch):
-    certify = proving.certify
+    certify = prover.certify
 
-    def undecided(problem, request):
+    def undecided(problem, request, tick):
         nowhere = problem.at({p.name: p.nominal for p in problem.parameters})
         touching = Within((certify(nowhere, Request()).ultimate_bounds[0] * (1 + 1e-15), math.inf))
         return certify(nowhere, Request(claims=(touching,)))
 
-    monkeypatch.setattr(proving, "certify", undecided)
+    monkeypatch.setattr(prover, "certify", undecided)
     with pytest.raises(ic.NotProvedError, match="none could be proved"):
         ic.design_window(**paracetamol(0.05))
 

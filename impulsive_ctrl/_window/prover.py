@@ -1,0 +1,52 @@
+"""The calls to the prover, and the progress bar that shows them."""
+
+from dataclasses import replace
+from typing import Any
+
+from impulsive_ctrl._design.main_cycle import trough_rule
+from impulsive_ctrl._model.access import problem_of
+from impulsive_ctrl._model.controller import PulseModulator
+from impulsive_ctrl._model.loop import ImpulsiveLoop
+from impulsive_ctrl._model.plant import ImpulsivePlant
+from impulsive_ctrl._window.demands import Demands
+from verification.certificates.certificate import Certificate
+from verification.certificates.prove import certify
+from verification.certificates.request import Request
+from verification.problem import Problem
+
+
+class Progress:
+    """Counts stages on a bar, whose total grows when a stage has to be repeated."""
+
+    def __init__(self, bar: Any) -> None:
+        self._bar, self._begun = bar, 0
+
+    def begin(self, stage: str) -> None:
+        self._begun += 1
+        self._bar.total = max(self._bar.total, self._begun)
+        self._bar.set_postfix_str(stage, refresh=False)
+        self._bar.update(int(self._begun > 1))
+
+    def tick(self, cells: int) -> None:
+        """Show that a long proof is alive."""
+        self._bar.miniters = 0
+        self._bar.update(0)
+
+
+class Prover:
+    """Certifies controllers for one plant, each at most once."""
+
+    def __init__(self, plant: ImpulsivePlant, n_jobs: int | None, progress: Progress) -> None:
+        self.plant, self.progress, self._n_jobs = plant, progress, n_jobs
+        self.problem: Problem = problem_of(ImpulsiveLoop(plant, PulseModulator(1.0, 1.0)))
+        self._known: dict[tuple[str, Request], Certificate] = {}
+
+    def __call__(self, loop: ImpulsiveLoop, demands: Demands) -> Certificate:
+        start = demands.start
+        if start and start.trough:
+            start = replace(start, trough=trough_rule(loop))
+        request = Request("auto", demands.claims, demands.execution, start, n_jobs=self._n_jobs)
+        if (key := (repr(loop.controller), request)) not in self._known:
+            self.progress.begin("proving")
+            self._known[key] = certify(problem_of(loop), request, self.progress.tick)
+        return self._known[key]
