@@ -27,24 +27,18 @@ def use(scripts, folder):
     assert (package / "py.typed").exists()
     assert "proved" in run(tool, "demo", cwd=folder)
     assert (folder / "impulsive-ctrl-demo.png").stat().st_size > 10_000
-    examples = sorted(path.stem for path in (ROOT / "impulsive_ctrl/examples").glob("*.toml"))
-    assert examples
-    for name in examples:
-        run(tool, "examples", name, cwd=folder)
-        run(
-            tool,
-            "certify",
-            f"{name}.toml",
-            "--save",
-            f"{name}.json",
-            "--report",
-            f"{name}.html",
-            cwd=folder,
-        )
-        assert (
-            json.loads(run(tool, "check", f"{name}.json", "--json", cwd=folder))["verdict"]
-            == "proved"
-        )
+    listed = json.loads(run(tool, "examples", "--json", cwd=folder))["examples"]
+    shipped = {path.name for path in (ROOT / "impulsive_ctrl/examples").iterdir()}
+    assert {example["file"] for example in listed} == shipped
+    for example in listed:
+        run(tool, "examples", example["name"], cwd=folder)
+    for name in (Path(file).stem for file in sorted(shipped) if file.endswith(".toml")):
+        saved = ("--save", f"{name}.json", "--save-design", f"{name}-rule.toml")
+        run(tool, "certify", f"{name}.toml", *saved, "--report", f"{name}.html", cwd=folder)
+        checked = json.loads(run(tool, "check", f"{name}.json", "--json", cwd=folder))
+        assert checked["verdict"] == "proved"
+        run(tool, "simulate", f"{name}-rule.toml", "--plot", f"{name}.png", cwd=folder)
+    run(tool, "population", "phenobarbital.toml", "neonates.csv", cwd=folder)
 
 
 def main():

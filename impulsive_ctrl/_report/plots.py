@@ -92,14 +92,9 @@ def mark_levels(plot: ct.ControlPlot, levels: tuple[float, float] | None, name: 
     if levels and all(map(math.isfinite, levels)):
         for level, label in zip(levels, (name, None), strict=True):
             panel.axhline(level, color="0.15", linestyle="--", linewidth=0.9, label=label)
-    if labels := panel.get_legend_handles_labels()[1]:
-        columns = 2 if max(map(len, labels)) <= 32 else 1
+    if panel.get_legend_handles_labels()[0]:
         panel.legend(
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            ncols=columns,
-            frameon=False,
-            fontsize="small",
+            loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small"
         )
 
 
@@ -133,14 +128,20 @@ def _extremes(source: DesignFile, certificate: Certificate) -> Html:
     lowest = min(runs, key=lambda run: run[0].trough)
     highest = max(runs, key=lambda run: run[0].peak)
     axes, corridor = panels(None, (3, 1.3)), getattr(design, "corridor", None)
-    for _, label, response in [lowest] if lowest is highest else [lowest, highest]:
-        plot = response.plot(ax=axes, label=plain(label), corridor=corridor)
+    shown = (
+        {"lowest and highest": lowest}
+        if lowest is highest
+        else {"lowest": lowest, "highest": highest}
+    )
+    for label, (_, _, response) in shown.items():
+        plot = response.plot(ax=axes, label=f"ends {label}", corridor=corridor)
+    who = " and the one whose output ends ".join(f"{end} ({run[1]})" for end, run in shown.items())
     _against_the_bounds(plot, source, certificate)
     return figure(
         plot,
         f"The output and the doses of the extreme {subject}s against time",
-        f"Of the {subject}s with every parameter at a bound, those whose output ends lowest and "
-        "highest. They are simulated with exact execution, and feedback begins by the timer.",
+        f"Of the {subject}s with every parameter at a bound, the one whose output ends {who}. "
+        "The simulation has exact execution, and feedback begins by the timer.",
     )
 
 

@@ -44,14 +44,10 @@ def protocol_steps(controller: Controller, units: Units) -> list[tuple[str, str]
         f"{stated(controller.dose, units.dose)} every {stated(controller.interval, units.time)}"
     )
     count = controller.doses_per_reading
-    later = (
-        "before each later one"
-        if count == 1
-        else f"again after every {count} doses, just before the next"
-    )
+    later = "before every later one" if count == 1 else f"then one every {count} doses"
     steps = [
         ("Start", f"The regimen is {regimen} until the first reading adjusts it."),
-        ("Readings", f"Take one before the first dose, and {later}."),
+        ("Readings", f"Take one just before the first dose, and {later}."),
     ]
     limits = []
     if controller.dose_step:

@@ -26,8 +26,7 @@ def counterexamples(certificate: Certificate) -> list[tuple[list[Claim], Witness
 
 def introduction(source: DesignFile, witness: Witness) -> str:
     """Return the sentence that leads to the table."""
-    values = ", ".join(f"{name} = {value:.6g}" for name, value in witness.patient.items())
-    who = f"the {subject_of(source)}" + f" with {values}" * bool(values)
+    who = f"{'that' if witness.patient else 'the'} {subject_of(source)}"
     if not witness.periodic:
         return f"The rule gives {who} these doses, from time zero up to the breach."
     count = len(witness.doses)
@@ -72,9 +71,15 @@ def story_text(source: DesignFile, certificate: Certificate) -> str:
         "\n".join(
             [
                 f"Counterexample to {' and '.join(claim.name for claim in claims)}",
+                *[paragraph(f"The {subject_of(source)} has {_values(witness)}.")]
+                * bool(witness.patient),
                 paragraph(introduction(source, witness)),
                 *grid(*dose_rows(source, witness, _MOST_LINES)),
             ]
         )
         for claims, witness in counterexamples(certificate)
     )
+
+
+def _values(witness: Witness) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in witness.patient.items())

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import impulsive_ctrl as ic
+from impulsive_ctrl._design_file import loading
 from tests.design_file.test_rules import FIXTURES
 
 
@@ -44,3 +46,36 @@ def test_a_titration_is_simulated_with_its_running_regimen(run):
     # From rest, 500 * 1.25 + 100 is 14.5 steps of 50. Three doses later the level is 3.9 mg/L.
     assert doses["dose"] == pytest.approx([700, 700, 700, 1000, 1000])
     assert code == 0 and "last dose    1000 mg" in out and "in corridor" not in out
+
+
+def test_a_table_that_was_found_is_saved_as_a_protocol(run_json):
+    lists = [
+        ("dose_limits = [50, 2000]", "doses = [0, 100, 200, 300]"),
+        ("interval_limits = [0.5, 8]", "intervals = [1, 1.5, 2]"),
+    ]
+    found = run_json(f"certify {copied('window', *lists)} --save-design rule.toml")
+    again = run_json("certify rule.toml")
+    assert (again["verdict"], again["design"]) == ("proved", found["design"])
+    assert {row["dose"] for row in again["design"]["protocol"]["bands"]} <= {0, 100, 200, 300}
+
+
+def test_jobs_reach_the_prover(run, monkeypatch):
+    seen = {}
+
+    def certify(loop, **options):
+        seen.update(options)
+        return ic.certify_design(loop)
+
+    monkeypatch.setattr(loading, "certify_design", certify)
+    assert run(f"certify {copied('controller')} --jobs 2")[0] == 0 and seen["n_jobs"] == 2
+
+
+def test_a_refuted_protocol_prints_its_doses(run):
+    code, out, _ = run(f"certify {copied('table', ('within = [15, 30]', 'settles = true'))}")
+    assert code == 1 and "Counterexample to settles\n  The patient has CL = " in out
+
+
+def test_a_protocol_is_tried_on_a_table_of_patients(run_json):
+    Path("ward.csv").write_text("ID,CL\n1,0.007\n2,0.02\n")
+    patients = run_json(f"population {copied('table')} ward.csv")["patients"]
+    assert [patient["verdict"] for patient in patients] == ["proved", "refuted"]

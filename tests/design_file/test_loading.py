@@ -1,6 +1,7 @@
 """Design files give the same loops, certificates and simulations as the Python calls."""
 
 import math
+import tomllib
 from pathlib import Path
 
 import control as ct
@@ -9,6 +10,8 @@ import pytest
 
 import impulsive_ctrl as ic
 from impulsive_ctrl._design_file import schema
+from impulsive_ctrl._design_file.contents import Contents
+from impulsive_ctrl._design_file.plant import plant_of
 from tests import loops
 
 ROOT = Path(__file__).parents[2]
@@ -25,6 +28,18 @@ def test_each_example_is_proved_and_passes_the_checker(name, tmp_path):
     source.certify().save(tmp_path / "c.json")
     assert ic.check_certificate(tmp_path / "c.json").verdict == "proved"
     assert ("not medical advice" in source.notes) == (name != "chlorine")
+
+
+def test_the_protocol_example_is_proved():
+    """Its check and the search of theophylline take long, so `tests/installation.py` runs those."""
+    certificate = ic.load_design(EXAMPLES / "vancomycin.toml").certify()
+    assert certificate and "settles" in certificate.claims
+
+
+def test_the_window_example_asks_for_a_search():
+    data = tomllib.loads((EXAMPLES / "theophylline.toml").read_text("utf-8"))
+    contents = Contents(Path(), data, schema.checked(data))
+    assert (contents.kind, plant_of(contents.document).lag) == ("window", 0.09)
 
 
 @pytest.mark.parametrize(
@@ -132,4 +147,5 @@ def test_a_named_code_page(tmp_path):
 def test_the_manual_names_every_key():
     manual = (ROOT / "docs" / "design-files.md").read_text("utf-8")
     keys = [*schema.TOP, *(key for table in schema.TABLES.values() for key in table)]
+    keys += schema.BAND
     assert [key for key in keys if f"`{key}`" not in manual] == []

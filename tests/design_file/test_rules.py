@@ -30,6 +30,29 @@ def changed(folder, name, *changes, version=2):
     return ic.load_design(folder / "mine.toml")
 
 
+@pytest.mark.parametrize(
+    ("name", "claims"),
+    [
+        ("controller", ["bounded", "within", "pre_dose_within", "peak_within", "mean_within"]),
+        ("table", ["bounded", "within"]),
+        ("titration", ["bounded", "settles"]),
+        ("proportional", ["convergence", "pre_dose_within"]),
+    ],
+)
+def test_each_stored_rule_is_proved_and_passes_the_checker(name, claims, tmp_path):
+    certificate = stored(name).certify()
+    assert [claim.name for claim in certificate.claims] == claims
+    certificate.save(tmp_path / "c.json")
+    assert ic.check_certificate(tmp_path / "c.json").verdict == "proved"
+
+
+def test_a_relative_error_reaches_the_prover_and_the_simulator(tmp_path):
+    source = changed(tmp_path, "controller", ("relative_error = 0.05", "relative_error = 0.9"))
+    assert source.certify().claims["peak_within"].verdict == "refuted"
+    doses = source.simulate().dose_table()
+    assert 0.3 < np.abs(doses["reading"][1:] / doses["output_before"][1:] - 1).max() <= 0.9
+
+
 def test_a_controller_with_a_dead_time_and_a_pulse_width():
     design = stored("controller").design
     assert (design.plant.lag, design.plant.infusion_time) == (0.25, 0.5)
