@@ -12,6 +12,8 @@ from verification.problem import Array
 _LINEAR, _GEOMETRIC = np.linspace(0, 1, 32), np.geomspace(1e-6, 1, 32)
 _MOST_STEADY_STATES = 6
 _MOST_RUNGS = 12
+_STARTS = {False: 32, True: 200}
+"""About how many regimens a quick and a thorough search start from, over all of a batch."""
 _LONGEST_RETURN = 600
 
 
@@ -49,9 +51,19 @@ def on_regimen(sketch: Sketch, doses: Any, intervals: Any) -> Array:
     return np.asarray(doses[..., None] * sketch.plant.periodic_states(waits))
 
 
-def starts(sketch: Sketch, count: int) -> Array:
-    """Return rest with the controller's own regimen, then regimens from lightest to heaviest."""
-    laws, rule, share = sketch.laws, sketch.problem.titration, np.linspace(0, 1, count)[:, None]
+def starts(sketch: Sketch, thorough: bool) -> Array:
+    """Return rest with the controller's own regimen, then regimens from lightest to heaviest.
+
+    Each regimen comes with its steady state, and if the batch is small, with a scattered one too.
+    """
+    laws, rule = sketch.laws, sketch.problem.titration
+    count = min(max(_STARTS[thorough] // sketch.count, 2), 24 if thorough else 8)
+    share = np.linspace(0, 1, count)[:, None]
+    scatter = np.ones((count, 1, sketch.order))
+    if count > 2 and (rule or sketch.order > 1):
+        random = np.random.default_rng(0)
+        factors = random.uniform(0, 2, (count, 1, 1)) * random.uniform(0.5, 1.5, scatter.shape)
+        share, scatter = np.tile(share, (2, 1)), np.concatenate([scatter, factors])
     doses = laws.dose.lo + share * (laws.dose.hi - laws.dose.lo)
     intervals = laws.interval.hi * (laws.interval.lo / laws.interval.hi) ** share
     memory: Any = ()
@@ -59,7 +71,8 @@ def starts(sketch: Sketch, count: int) -> Array:
         rungs = np.round((1 - share) * (len(rule.ladder) - 1))
         intervals, memory = np.take(rule.ladder, rungs.astype(int)), (doses, rungs, 0)
     rest = sketch.point(np.zeros((1, sketch.count, sketch.order)), sketch.rule.start)
-    return np.concatenate([rest, sketch.point(on_regimen(sketch, doses, intervals), memory)])
+    states = on_regimen(sketch, doses, intervals) * scatter
+    return np.concatenate([rest, sketch.point(states, memory)])
 
 
 def steady_states(sketch: Sketch) -> Returns:
@@ -157,6 +170,7 @@ def simulated(sketch: Sketch, points: Array, readings: int) -> Returns:
 def polished(sketch: Sketch, found: Returns, rounds: int = 20) -> tuple[Returns, Array]:
     """Apply Newton's method. Return the better points, and the largest multiplier of each."""
     points, k, identity = found.points.copy(), sketch.unknowns, np.eye(sketch.unknowns)
+    before: Any = np.inf
     for remaining in range(rounds, -1, -1):
         image, jacobian = sketch.returned(points, found.lengths, found.first)
         gaps, slope = distance(sketch, points, image), jacobian - identity
@@ -165,6 +179,8 @@ def polished(sketch: Sketch, found: Returns, rounds: int = 20) -> tuple[Returns,
             idle = ~slope[..., -1, :].any(axis=-1)
             slope[idle, -1, -1], change[idle, -1] = 1, 0
         lost = ~(np.isfinite(gaps) & (np.abs(np.linalg.det(slope)) > 0))
+        if not sketch.problem.continuous:  # a step into other bands leads nowhere
+            lost, before = lost | (gaps > before / 2), gaps
         if not remaining or (lost | (gaps < 1e-13)).all():
             break
         slope[lost], change[lost] = identity, 0

@@ -43,8 +43,7 @@ def find_rivals(
     scores = np.where(is_steady, radii, 0).max(axis=0)
     levels = np.where(is_steady, sketch.output(steady.points), np.inf)
     main = np.take_along_axis(levels, np.abs(levels - (intended or 0)).argmin(axis=0)[None], 0)
-    begun = returns.starts(sketch, 9 if thorough and sketch.count <= 40 else 2)
-    ends = returns.simulated(sketch, begun, _READINGS)
+    ends = returns.simulated(sketch, returns.starts(sketch, thorough), _READINGS)
     settled = np.isclose(sketch.output(ends.points), main, rtol=1e-4, atol=0)
     ends = ends._replace(lengths=np.where(settled, sketch.reading_every, ends.lengths))
     groups = [(steady, radii), returns.polished(sketch, ends, rounds=0 if settled.all() else 12)]

@@ -29,8 +29,7 @@ class Unsafe(NamedTuple):
 
 def in_the_long_run(sketch: Sketch, claim: Safety, thorough: bool) -> tuple[Unsafe | None, Array]:
     """Try the steady states, and the orbits that runs end on. Also return each trial's excess."""
-    smooth, few = sketch.problem.continuous, sketch.count <= 40
-    begun = returns.starts(sketch, 9 if thorough and few else 2)
+    smooth, begun = sketch.problem.continuous, returns.starts(sketch, thorough)
     readings = 12 if smooth else 24 if sketch.reading_every > 1 else 48
     ends, steady = returns.simulated(sketch, begun, readings), returns.steady_states(sketch)
     groups = [ends, steady]
@@ -44,7 +43,8 @@ def in_the_long_run(sketch: Sketch, claim: Safety, thorough: bool) -> tuple[Unsa
     own = settled & (np.arange(len(scores)) == 0)[:, None]
     protocol = not smooth or sketch.problem.titration is not None
     preferred = (own & (scores > 0)) if protocol else np.zeros_like(own)
-    for among in (preferred, settled & ~preferred, ~settled):
+    # Newton's method cannot cross an edge, so only under smooth laws is an unsettled run a lead.
+    for among in (preferred, settled & ~preferred, ~settled & smooth):
         for row, trial in _ranked(claim, sketch, np.where(among, scores, -np.inf)):
             if not (candidate := candidates.closed(sketch, found, row, trial)):
                 continue
