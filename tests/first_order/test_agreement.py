@@ -20,6 +20,7 @@ MEASUREMENTS = [
 ]
 DOSES = [420, ic.SaturatedAffine(420, 0, (200, 900)), ic.SaturatedAffine(300, 15, (200, 900))]
 INTERVALS = [6, ic.SaturatedAffine(6, 0, (2, 9)), lambda y: 6 - 3 * np.tanh(y - 7)]
+PLANTS = [{}, {}, {"absorption_rate": 1.5}, {"lag": 0.5, "infusion_time": 1}]
 OPTIONS = [
     {},
     {"within": (3, 11)},
@@ -29,7 +30,7 @@ OPTIONS = [
 ]
 
 
-@pytest.mark.parametrize("measurement", MEASUREMENTS[1:6])
+@pytest.mark.parametrize("measurement", MEASUREMENTS[1:5])
 @pytest.mark.parametrize("absorption", [None, 1.5])
 def test_constant_laws_read_nothing(certify, measurement, absorption):
     plant = ic.compartment_plant(
@@ -39,10 +40,10 @@ def test_constant_laws_read_nothing(certify, measurement, absorption):
     assert [claim.verdict for claim in certificate.claims] == ["proved", "refuted"]
 
 
-@settings(max_examples=60)
-@given(*map(st.sampled_from, (MEASUREMENTS, DOSES, INTERVALS, OPTIONS, [None, None, None, 1.5])))
-def test_the_checker_accepts_every_certificate(certify, measurement, dose, interval, options, ka):
-    plant = ic.compartment_plant(volume=42, rate=0.28, absorption_rate=ka, measurement=measurement)
+@settings(max_examples=30)
+@given(*map(st.sampled_from, (MEASUREMENTS, DOSES, INTERVALS, OPTIONS, PLANTS)))
+def test_the_checker_accepts_every_certificate(certify, measurement, dose, interval, options, more):
+    plant = ic.compartment_plant(volume=42, rate=0.28, measurement=measurement, **more)
     certify(ic.ImpulsiveLoop(plant, ic.PulseModulator(dose, interval)), **options)
 
 

@@ -15,6 +15,7 @@ from verification.loop import EnclosedLoop
 from verification.orbits.moves import Error
 from verification.orbits.patient import Patient
 from verification.orbits.periodic import follow, jacobian_of
+from verification.orbits.sketch import WORD, Sketch, Trials
 from verification.problem import Execution
 from verification.reach.dynamics import first_order_dynamics
 from verification.stepping.step import Errors, Stepper
@@ -63,6 +64,20 @@ def test_five_doses_agree_with_the_floats(loop, seed):
         assert patient.plant_state(move.image) == pytest.approx(x, rel=1e-9)
     # Eigenvalues do not depend on the coordinates.
     np.testing.assert_allclose(np.poly(midpoints(jacobian_of(moves))), np.poly(total), atol=1e-8)
+
+
+@pytest.mark.parametrize("absorption", [0.35, 1.0])
+def test_a_batch_runs_like_its_single_patients_even_where_two_poles_meet(absorption):
+    plant = ic.compartment_plant(
+        volume=30,
+        rate=ic.Uncertain("k", 0.3, (0.2, 0.4)),
+        absorption_rate=absorption,
+        infusion_time=1,
+    )
+    trials = Trials(np.array([[0.2], [0.35], [0.4]]), np.full((3, WORD, 3), 0.01))
+    batch, rest = Sketch(laws_of(linear(plant, 300, 8, 2, 0.25)), trials), np.zeros((1, 3, 2))
+    for i, points in enumerate(batch.run(rest, 20).points[-1, 0]):
+        assert points == pytest.approx(batch.only(i).run(rest[:, :1], 20).points[-1, 0, 0])
 
 
 @given(st.floats(0, 3), st.sampled_from([0, 1e-12, 0.7, 2]), st.sampled_from([0, 1e-12, 0.5, 2]))

@@ -35,8 +35,6 @@ class Ellipsoid:
     centre: Array
     shape: Array
     rate: float
-    outputs: Interval
-    """Encloses their outputs."""
 
 
 def cycle_factor(cycle: Orbit, ceiling: float = 1.0) -> Array:
@@ -87,7 +85,7 @@ def ellipsoid(frame: Frame, cycle: Orbit, rate: float) -> Ellipsoid | None:
         if not ((room := (radius - offset).lo) > 0 and stretch.contracts(diagonal(len(box)), room)):
             return None
         proved = stated.rate(jacobian(radius), rate) if holds(radius) else None
-        return Ellipsoid(centre, shape, proved, outputs(radius)) if proved else None
+        return Ellipsoid(centre, shape, proved) if proved else None
 
     size = length(apply(norm.factor, box)).hi
     lo, hi = size * 2.0**-30, size * 2.0**10

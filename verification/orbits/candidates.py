@@ -5,13 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from verification.intervals.matrices import midpoints
-from verification.orbits.moves import EXACT
 from verification.orbits.patient import Patient
 from verification.orbits.periodic import Orbit, verify_periodic
-from verification.orbits.returns import Returns, distance, polished, steady_states
-from verification.orbits.sketch import WORD, Run, Sketch, Trials
-from verification.problem import Array
-from verification.reach.dynamics import Dynamics
+from verification.orbits.returns import Returns, distance, polished
+from verification.orbits.sketch import Run, Sketch
 
 CLOSED = 1e-9
 """The gap below which a polished point counts as periodic."""
@@ -68,11 +65,3 @@ def verified(candidate: Candidate, patient: Patient) -> Orbit | None:
 
 def patient_of(sketch: Sketch) -> Patient:
     return Patient.of(sketch.laws, sketch.trials.patients[0].tolist())
-
-
-def one_cycles(dynamics: Dynamics, to_working: Array) -> list[Orbit]:
-    """Verify the 1-cycles of an exact memoryless loop that a scan finds. It may miss some."""
-    patients = midpoints([dynamics.patients])
-    sketch = Sketch(dynamics.laws, Trials(patients, np.zeros((1, WORD, 3))))
-    states = polished(sketch, steady_states(sketch))[0].points[:, 0]
-    return [*filter(None, [verify_periodic(dynamics, to_working @ x, EXACT) for x in states])]

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from verification.any_order.frame import MAX_ORDER
 from verification.claims import Safety
+from verification.errors import InputError
 from verification.hypothesis import Laws
 from verification.intervals.arithmetic import Interval, Undefined
 from verification.intervals.matrices import midpoints
@@ -19,6 +21,7 @@ from verification.orbits import stories
 from verification.orbits.moves import EXACT
 from verification.orbits.patient import Patient
 from verification.orbits.periodic import Orbit, orbit_in
+from verification.orbits.returns import LONGEST_RETURN
 from verification.orbits.rivals import Rivals, find_rivals
 from verification.orbits.search import explore
 from verification.orbits.sketch import Sketch
@@ -28,7 +31,8 @@ from verification.reach.dynamics import Dynamics
 from verification.results import Witness
 
 Suspects = Sequence[Mapping[str, float]]
-_FAILURES = (Undefined, np.linalg.LinAlgError)
+_FAILURES = (Undefined, np.linalg.LinAlgError, InputError)
+"""Floats refuse with an `InputError` to trace an output that swings millions of times."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ def refute_convergence(
     laws: Laws, patients: Suspects, intended: float | None = None, *, thorough: bool
 ) -> Counterexample | None:
     """Show that no stable 1-cycle attracts every start. `intended` only picks the witness."""
+    if not _within_reach(laws, periodic=True):
+        return None
     with suppress(*_FAILURES):
         found = explore(laws, patients, lambda s: find_rivals(s, intended, thorough), thorough)
         return _of_rivals(found) if found else None
@@ -60,8 +66,9 @@ def refute(
         return from_the_start(sketch, claim, start, thorough)
 
     found = None
-    with suppress(*_FAILURES):
-        found = explore(laws, patients, attempt, thorough)
+    if _within_reach(laws, periodic=start is None):
+        with suppress(*_FAILURES):
+            found = explore(laws, patients, attempt, thorough)
     if found is None:
         return None
     patient, orbit, breach, _ = found
@@ -93,6 +100,12 @@ def from_brackets(
     return None
 
 
+def _within_reach(laws: Laws, *, periodic: bool) -> bool:
+    problem, rule = laws.loop.problem, laws.loop.problem.titration
+    too_long = periodic and rule is not None and rule.doses_per_reading > LONGEST_RETURN
+    return problem.order <= MAX_ORDER and not too_long
+
+
 def _of_rivals(rivals: Rivals, finding: str = "") -> Counterexample:
     witness = stories.witness(rivals.patient, rivals.orbits[0])
     evidence = {
@@ -106,7 +119,7 @@ def _of_rivals(rivals: Rivals, finding: str = "") -> Counterexample:
 
 
 def _basis(patient: Patient) -> Any:
-    return None if patient.basis is None else patient.basis.tolist()
+    return patient.frame and patient.frame.basis.tolist()
 
 
 def _orbit(dynamics: Dynamics, orbit: Orbit) -> dict[str, Any]:

@@ -115,7 +115,7 @@ def _windows(claim: DoseCap, run: Run, lengths: Any) -> tuple[Array, Any]:
 
 
 def _changes(run: Run) -> Array:
-    """Return how far each dose and interval is from the first. A held dose is a whole change."""
+    """Return how far each dose and interval is from the first. A hold is 1, and no change -1."""
     dose = np.abs(run.doses - run.doses[0]) / (run.doses.max(axis=0) + 1e-300)
     change = np.maximum(dose, np.abs(run.intervals / run.intervals[0] - 1))
-    return np.where(run.doses == 0, 1.0, change) - 1e-6
+    return np.where(run.doses == 0, 1.0, np.where(change > 1e-6, change, -1.0))

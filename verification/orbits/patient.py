@@ -5,27 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-from numpy.typing import NDArray
-
-from verification.any_order.frame import in_working_basis
+from verification.any_order.frame import Frame, in_working_basis
 from verification.any_order.positivity import positive_chain
 from verification.expressions.graph import parameters
 from verification.hypothesis import Laws
 from verification.intervals.enclosure import Box
-from verification.intervals.matrices import enclose, exact, midpoints, thin
+from verification.intervals.matrices import midpoints, thin
 from verification.problem import Array, Start
 from verification.reach.dynamics import Dynamics, first_order_dynamics
 
 
 @dataclass(frozen=True)
 class Patient:
-    """A first-order plant's coordinate is its output. Any other has a `basis`: ``x = V w``."""
+    """A first-order plant's coordinate is its output. Any other has the basis of a `frame`."""
 
     dynamics: Dynamics
-    basis: Array | None = None
-    inverse: NDArray[Any] | None = None
+    frame: Frame | None = None
     chain: tuple[float, ...] | None = None
     """Shows that the output is never negative from rest; see `positivity`."""
 
@@ -33,23 +29,23 @@ class Patient:
     def of(laws: Laws, values: Sequence[float]) -> Patient:
         if laws.loop.problem.order == 1:
             return Patient(first_order_dynamics(laws, thin(values)))
-        dynamics, basis, inverse = in_working_basis(laws, thin(values))
-        return Patient(replace(dynamics, floor=-math.inf), basis, inverse)
+        frame = in_working_basis(laws, thin(values))
+        return Patient(replace(frame.dynamics, floor=-math.inf), frame)
 
     @property
     def _entries(self) -> Box:
         return self.dynamics.laws.loop.plant(*self.dynamics.patients)[:-2]
 
     def coordinates(self, state: Array) -> Box:
-        if self.inverse is None:
+        if self.frame is None:
             return (self._entries[2] * thin(state)[0],)
-        return enclose((self.inverse @ exact(state))[None])[0]
+        return self.frame.coordinates(state)
 
     def plant_state(self, box: Box) -> tuple[float, ...]:
         """Return the middle of a box, in the plant's own coordinates."""
-        if self.basis is None:
+        if self.frame is None:
             return (box[0].mid / self._entries[2].mid,)
-        return tuple((self.basis @ midpoints([box[: len(self.basis)]])[0]).tolist())
+        return tuple((self.frame.basis @ midpoints([box[: self.dynamics.order]])[0]).tolist())
 
     def started(self, start: Start) -> Patient:
         """Return the patient, with a floor of 0 if the output is never negative from here."""

@@ -14,7 +14,8 @@ _MOST_STEADY_STATES = 6
 _MOST_RUNGS = 12
 _STARTS = {False: 32, True: 200}
 """About how many regimens a quick and a thorough search start from, over all of a batch."""
-_LONGEST_RETURN = 600
+LONGEST_RETURN = 600
+"""The most doses in a periodic orbit."""
 
 
 class Returns(NamedTuple):
@@ -146,7 +147,7 @@ def _changes(outcome: Callable[[Array], Any], grid: Array, rounds: int) -> Array
 def simulated(sketch: Sketch, points: Array, readings: int) -> Returns:
     """Follow the points until they settle, and return the closest return of each run's end."""
     every, period = sketch.reading_every, int(sketch.periods.max())
-    longest = min(max(readings * every, period), max(_LONGEST_RETURN, every))
+    longest = min(max(readings * every, period), LONGEST_RETURN)
     stretch, done = max(longest // 2, period + every), 0
     path = points[None]
     while done < 3 * longest + 60:

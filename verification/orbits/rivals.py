@@ -34,53 +34,74 @@ class Rivals(NamedTuple):
     squarings: int | None = None
 
 
+class _Survey(NamedTuple):
+    """The periodic points of a batch, in floats. The arrays are ``(candidates, trials)``."""
+
+    found: returns.Returns
+    outputs: Array
+    radii: Array
+    """The size of the largest multiplier."""
+    steady: Any
+    """Whether the point is a steady state that the scan found."""
+    main: Any
+    """Whether it is the steady state nearest to the intended output."""
+    other: Any
+    """Whether it is any other periodic point."""
+
+
 def find_rivals(
     sketch: Sketch, intended: float | None, thorough: bool
 ) -> tuple[Rivals | None, Array]:
-    """Look for them in a batch. Also return each trial's largest multiplier."""
-    steady, radii = returns.polished(sketch, returns.steady_states(sketch), rounds=4)
-    is_steady = steady.gaps < candidates.CLOSED
-    scores = np.where(is_steady, radii, 0).max(axis=0)
-    levels = np.where(is_steady, sketch.output(steady.points), np.inf)
-    main = np.take_along_axis(levels, np.abs(levels - (intended or 0)).argmin(axis=0)[None], 0)
-    ends = returns.simulated(sketch, returns.starts(sketch, thorough), _READINGS)
-    settled = np.isclose(sketch.output(ends.points), main, rtol=1e-4, atol=0)
-    ends = ends._replace(lengths=np.where(settled, sketch.reading_every, ends.lengths))
-    groups = [(steady, radii), returns.polished(sketch, ends, rounds=0 if settled.all() else 12)]
-    groups += [returns.polished(sketch, candidates.repelling(sketch, steady, ends, thorough), 12)]
-    found = returns.joined(*[group for group, _ in groups])
-    radii = np.concatenate([radius for _, radius in groups])
-    periodic, z = found.gaps < candidates.CLOSED, sketch.output(found.points)
-    other = periodic & ~np.isclose(z, main, rtol=1e-6, atol=0)
-    other &= np.isfinite(main) | (found.lengths > sketch.reading_every)
-    suspicious = other.any(axis=0) | (scores > 1)
+    """Look for them in a batch. Also return by how much each trial's multiplier exceeds 1."""
+    survey = _survey(sketch, intended or 0.0, thorough)
+    scores = np.where(survey.steady, survey.radii, 0).max(axis=0) - 1
+    suspicious = survey.other.any(axis=0) | (scores > 0)
     for trial in [i for i in np.argsort(-scores, kind="stable") if suspicious[i]][:_PATIENTS]:
-        rows = np.flatnonzero(periodic[:, trial])
-        ours = [i for i in rows if not other[i, trial]][:1]
-        # Steady states come first, and then the orbits that attract: a simulation can show them.
-        others = sorted(
-            rows[other[rows, trial]], key=lambda i: (i >= len(levels), radii[i, trial] >= 1)
-        )
-        distinct = {float(f"{z[i, trial]:.6g}"): i for i in others[::-1]}
-        others = [i for i in others if i in distinct.values()]
-        second = bool(others) and others[0] < len(levels)
-        patient = candidates.patient_of(single := sketch.only(trial))
-
-        def orbits(
-            chosen: list[Any], trial: int = trial, who: Patient = patient
-        ) -> Iterator[Orbit]:
-            for row in chosen:
-                candidate = candidates.closed(sketch, found, row, trial)
-                if candidate and (orbit := candidates.verified(candidate, who)):
-                    yield orbit
-
-        cycles = list(orbits(ours))
-        unstable = _unstable(patient, cycles) if single.problem.continuous else None
-        if unstable and not (second or single.problem.titration):
-            return unstable, scores
-        if rivals := _different(patient, cycles, islice(orbits(others), _ORBITS)) or unstable:
+        if rivals := _of_trial(sketch, survey, int(trial)):
             return rivals, scores
     return None, scores
+
+
+def _survey(sketch: Sketch, intended: float, thorough: bool) -> _Survey:
+    steady, radii = returns.polished(sketch, returns.steady_states(sketch), rounds=4)
+    levels = np.where(steady.gaps < candidates.CLOSED, sketch.output(steady.points), np.inf)
+    level = np.take_along_axis(levels, np.abs(levels - intended).argmin(axis=0)[None], 0)
+    ends = returns.simulated(sketch, returns.starts(sketch, thorough), _READINGS)
+    settled = np.isclose(sketch.output(ends.points), level, rtol=1e-4, atol=0)
+    ends = ends._replace(lengths=np.where(settled, sketch.reading_every, ends.lengths))
+    groups = [
+        (steady, radii),
+        returns.polished(sketch, ends, rounds=0 if settled.all() else 12),
+        returns.polished(sketch, candidates.repelling(sketch, steady, ends, thorough), rounds=12),
+    ]
+    found = returns.joined(*[group for group, _ in groups])
+    periodic, z = found.gaps < candidates.CLOSED, sketch.output(found.points)
+    main = periodic & np.isclose(z, level, rtol=1e-6, atol=0)
+    other = periodic & ~main & (np.isfinite(level) | (found.lengths > sketch.reading_every))
+    scanned = periodic & (np.arange(len(z)) < len(levels))[:, None]
+    return _Survey(found, z, np.concatenate([radii for _, radii in groups]), scanned, main, other)
+
+
+def _of_trial(sketch: Sketch, survey: _Survey, trial: int) -> Rivals | None:
+    z, radii, steady, main, other = (part[:, trial] for part in survey[1:])
+    # Steady states come first, and then the orbits that attract: a simulation can show them.
+    distinct: dict[str, int] = {}
+    for row in sorted(np.flatnonzero(other).tolist(), key=lambda i: (not steady[i], radii[i] >= 1)):
+        distinct.setdefault(f"{z[row]:.6g}", row)
+    patient = candidates.patient_of(sketch.only(trial))
+
+    def orbits(rows: Iterable[int]) -> Iterator[Orbit]:
+        for row in rows:
+            candidate = candidates.closed(sketch, survey.found, row, trial)
+            if candidate and (orbit := candidates.verified(candidate, patient)):
+                yield orbit
+
+    cycles = list(orbits(np.flatnonzero(main)[:1].tolist()))
+    unstable = _unstable(patient, cycles) if sketch.problem.continuous else None
+    # A titration's swings tell more than its unstable steady state does.
+    if unstable and not (np.logical_and(other, steady).any() or sketch.problem.titration):
+        return unstable
+    return _different(patient, cycles, orbits(islice(distinct.values(), _ORBITS))) or unstable
 
 
 def _different(patient: Patient, known: list[Orbit], orbits: Iterable[Orbit]) -> Rivals | None:

@@ -2,7 +2,8 @@
 
 The first batch holds the suspects, the nominal patient and the corners of the box, each under
 extreme errors. A thorough search then samples the box and climbs towards the worst trials, since
-only a small part may be unstable, and the worst patient may lie inside.
+only a small part may be unstable, and the worst patient may lie inside. Under errors or steps the
+corners are seldom the worst, so a quick search that nearly succeeds climbs as well.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -18,11 +19,12 @@ from verification.problem import Array, Execution
 _MOST_CORNERS = 128
 _FIRST_BATCH = {False: 280, True: 1000}
 _SAMPLES, _CHILDREN, _PARENTS = 160, 64, 4
+_NEAR = 0.02
 _STRIDES = (0.3, 0.2, 0.1, 0.05, 0.025, 0.01)
 
 _Found = TypeVar("_Found")
 Attempt = Callable[[Sketch], tuple[_Found | None, Array]]
-"""Returns a verified result if it has one, and how near each trial came to one."""
+"""Returns a verified result if it has one, and each trial's score, which is 0 at a near miss."""
 
 
 def explore(
@@ -42,7 +44,9 @@ def explore(
     rows = np.arange(min(len(patients) * len(words), max(_FIRST_BATCH[thorough], len(patients))))
     trials = Trials(patients[rows % len(patients)], words[rows // len(patients)])
     found, scores = attempt(Sketch(laws, trials))
-    if found is not None or not thorough or len(patients) == len(words) == 1:
+    rough = len(words) > 1 or not laws.loop.problem.continuous
+    promising = rough and np.nan_to_num(scores, nan=-np.inf).max() > -_NEAR
+    if found is not None or not (thorough or promising) or len(patients) == len(words) == 1:
         return found
     # A sequence of errors has many more freedoms than a patient, so it needs a longer climb.
     for stride in (None, *np.repeat(_STRIDES, 1 if len(words) == 1 else 2)):
