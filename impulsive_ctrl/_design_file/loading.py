@@ -12,7 +12,7 @@ from impulsive_ctrl._design_file import schema
 from impulsive_ctrl._design_file.contents import Contents
 from impulsive_ctrl._design_file.controller import table_of
 from impulsive_ctrl._design_file.horizon import grid, usual_horizon
-from impulsive_ctrl._design_file.making import loop_of
+from impulsive_ctrl._design_file.making import advice_on, loop_of
 from impulsive_ctrl._design_file.schema import Table
 from impulsive_ctrl._design_file.syntax import read_toml
 from impulsive_ctrl._design_file.writing import as_toml
@@ -192,19 +192,9 @@ def decided(source: DesignFile) -> tuple[Certificate, list[str]]:
         return source._window.certificate, []
     contents = source._contents
     options = contents.execution | contents.table("claims")
-    if source._n_jobs is not None:
-        options["n_jobs"] = source._n_jobs
     with _naming(contents.path):
-        certificate = certify_design(source.design, **options)
-    if contents.kind != "search" or certificate:
-        return certificate, []
-    failed = [claim.name for claim in certificate.claims if claim.verdict == certificate.verdict]
-    fault = "break" if certificate.verdict == "refuted" else "are not proved to keep"
-    return certificate, [
-        f"The slopes that [search] found {fault} this file's own claims ({', '.join(failed)}). "
-        "That search keeps the corridor and does not look at [claims] or [execution]. To search "
-        "for a rule that keeps the claims, as design_window does, remove [search] and the corridor."
-    ]
+        certificate = certify_design(source.design, **options, n_jobs=source._n_jobs)
+    return certificate, advice_on(contents, certificate)
 
 
 @contextmanager

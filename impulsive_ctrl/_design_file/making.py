@@ -7,6 +7,7 @@ from impulsive_ctrl._design_file.plant import plant_of
 from impulsive_ctrl._design_file.protocol import protocol_of
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._window.result import WindowDesign
+from verification.certificates.certificate import Certificate
 
 
 def loop_of(contents: Contents, n_jobs: int | None) -> tuple[ImpulsiveLoop, WindowDesign | None]:
@@ -31,3 +32,16 @@ def loop_of(contents: Contents, n_jobs: int | None) -> tuple[ImpulsiveLoop, Wind
             demands = contents.claims | contents.execution | contents.claimed_start
             found = design_window(plant, **table("design"), **demands, n_jobs=n_jobs)
             return found.design, found
+
+
+def advice_on(contents: Contents, certificate: Certificate) -> list[str]:
+    """Return what to say if a search of slopes made a loop that fails the file's claims."""
+    if contents.kind != "search" or certificate:
+        return []
+    failed = [claim.name for claim in certificate.claims if claim.verdict == certificate.verdict]
+    fault = "break" if certificate.verdict == "refuted" else "are not proved to keep"
+    return [
+        f"The slopes that [search] found {fault} this file's own claims ({', '.join(failed)}). "
+        "That search keeps the corridor and does not look at [claims] or [execution]. To search "
+        "for a rule that keeps the claims, as design_window does, remove [search] and the corridor."
+    ]

@@ -39,7 +39,8 @@ def edges_of(rows: Sequence[Table]) -> list[float]:
             raise InputError(
                 f"Row {number} of protocol.bands does not say where it ends. Give it a `below`."
             )
-        if end != (begin := following.get("from", end)):
+        begin: float = following.get("from", end)
+        if end != begin:
             where = "in neither row" if end < begin else "in both rows"
             raise InputError(
                 f"Row {number} of protocol.bands ends below {stated(end)} and row {number + 1} "

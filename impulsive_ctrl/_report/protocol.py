@@ -31,7 +31,7 @@ def protocol_table(controller: Controller, units: Units) -> tuple[list[str], lis
         if any(row["interval_steps"] for row in rows):
             columns["Interval"] = [_move(int(row["interval_steps"])) for row in rows]
         if any("hold" in row for row in rows):
-            columns["Dose that is due"] = ["hold" if "hold" in row else "give" for row in rows]
+            columns["Due dose"] = ["hold" if "hold" in row else "give" for row in rows]
     return list(columns), [*map(list, zip(*columns.values(), strict=True))]
 
 

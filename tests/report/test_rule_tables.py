@@ -17,7 +17,7 @@ def cells(text):
 def test_a_titration_reads_as_its_printed_table():
     text = rule_text(stored("titration").design)
     assert cells(text) == [
-        ["Reading [mg/L]", "Running dose", "Interval", "Dose that is due"],
+        ["Reading [mg/L]", "Running dose", "Interval", "Due dose"],
         ["below 5", "raise by 25%, then raise by 100 mg", "no change", "give"],
         ["5 to below 10", "raise by 100 mg", "no change", "give"],
         ["10 to below 15", "no change", "no change", "give"],
