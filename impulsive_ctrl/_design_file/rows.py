@@ -39,7 +39,7 @@ def edges_of(rows: Sequence[Table]) -> list[float]:
             raise InputError(
                 f"Row {number} of protocol.bands does not say where it ends. Give it a `below`."
             )
-        begin: float = following.get("from", end)
+        begin = float(following.get("from", float(end)))
         if end != begin:
             where = "in neither row" if end < begin else "in both rows"
             raise InputError(
