@@ -128,7 +128,7 @@ class Problem:
             titration = replace(titration, factor=factor, change=change)
         return Problem(plant, measurement, tighten(dose), tighten(interval), units, titration)
 
-    @property
+    @cached_property
     def continuous(self) -> bool:
         """Whether no curve has steps, so that the loop can converge in the usual sense."""
         steps = any(map(has_steps, (self.measurement, self.dose, self.interval)))
