@@ -62,6 +62,10 @@ class Ground:
 def ground(problem: Problem, execution: Execution) -> Ground:
     """Prove the standing hypothesis, for as many starts as it can be."""
     loop, plant = EnclosedLoop(problem), problem.plant
+    if (rule := problem.titration) and (len(rule.ladder) > 100 or rule.doses_per_reading > 1000):
+        raise NotProvedError(
+            "A proof covers at most 100 intervals and 1000 doses for each reading. Use fewer."
+        )
     if problem.order == 1:
         return Ground(prove_laws(loop, execution), True, None)
     if problem.order > MAX_ORDER:

@@ -248,9 +248,7 @@ def _titrated(
         (asked.hi < lo) | (asked.lo > hi) | (lo == hi),
     )
     cases = ar.where(outside[:, None], 0.0, free), ar.where(inside[:, None], free, 0.0)
-    decay = stacks.identity(n)
-    for _ in range(rule.doses_per_reading):
-        decay = own.table.decay[cell] @ decay
+    decay = own.table.powers[-1, cell]
     lag, last = stacks.apply(decay, own.table.shares[cell]), np.arange(n + 1) == n
     top = ar.join([decay, lag[:, :, None]], 2)
     base = ar.join([top, Intervals(np.zeros((len(rows), 1, n + 1)))], 1)

@@ -19,6 +19,8 @@ from verification.intervals.arrays import Intervals
 from verification.modes.flow import Flow, Index
 from verification.modes.forms import Form
 
+_PIECES = 16
+
 
 class Pulse(NamedTuple):
     """What a wait does, for a unit dose."""
@@ -59,6 +61,19 @@ class Plant:
             self.flow.apply(inverse, pulse.inflow), self.form.area[cell] * pulse.shape
         )
 
+    def sharp_steady(self, cell: Index, wait: Intervals) -> Intervals:
+        """Enclose ``S`` more tightly, by cutting the range of each single mode's rate."""
+        rates, form = self.flow.rates[cell], self.form
+        cuts = np.minimum(
+            rates.lo + rates.wid * (np.arange(_PIECES) / _PIECES)[:, None, None], rates.hi
+        )
+        rates = Intervals(cuts, np.concatenate([cuts[1:], rates.hi[None]]))
+        kept = ar.exp(-(rates * self.remaining(cell, wait)[:, None]))
+        kept = kept * ar.mean_decay(rates * form.infusion[cell, None])
+        shape = kept / (wait[:, None] * ar.mean_decay(rates * wait[:, None]))
+        pulse = self.pulse(cell, wait)
+        return self.steady(cell, pulse._replace(shape=Intervals(shape.lo.min(0), shape.hi.max(0))))
+
     def step(
         self, cell: Index, x: Intervals, z: Intervals, dose: Intervals, pulse: Pulse
     ) -> tuple[Intervals, Intervals, Intervals]:
@@ -67,8 +82,7 @@ class Plant:
         image = self.flow.apply(pulse.decay, x) + pulse.inflow * dose[:, None]
         steady = ar.tighter(pulse.inflow / (1.0 - decays), self.form.area[cell] * pulse.shape)
         aim = ar.where(self.single[cell], steady * dose[:, None], np.nan)
-        ends = [x * end + aim * (1.0 - Intervals(end)) for end in (decays.lo, decays.hi)]
-        image = ar.tighter(image, ends[0] | ends[1])
+        image = ar.tighter(image, towards(aim, x, decays))
         free = self.flow.output_after(cell, pulse.decay, x, z)
         output = ar.tighter(stacks.dot(c, image), free + stacks.dot(c, pulse.inflow) * dose)
         return image, output, aim
@@ -78,3 +92,9 @@ class Plant:
         direct = self.flow.apply(self.form.generator[cell], steady)
         own = ar.where(self.single[cell], -(self.form.b[cell] * pulse.shape), np.nan)
         return ar.tighter(direct, own)
+
+
+def towards(aim: Intervals, x: Intervals, decay: Intervals) -> Intervals:
+    """Enclose ``decay x + (1 - decay) aim``. It is linear in the decay, so its ends suffice."""
+    lo, hi = (x * end + aim * (1.0 - Intervals(end)) for end in (decay.lo, decay.hi))
+    return lo | hi

@@ -7,32 +7,17 @@ of ``u`` by ``du`` takes ``s du`` from ``e``, where the shares ``s = S / G`` hav
 However wide the cell, the output then tends to exactly ``u``: only the size of a step is uncertain.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from verification.cells.plant import Plant
+from verification.cells.plant import Plant, towards
 from verification.cells.reading import Reader, expand, multiples, off_grid, rounded
+from verification.cells.rungs import tabulate
 from verification.cells.states import Change, Dosings, Moves, States
 from verification.hypothesis import Laws
 from verification.intervals import arrays as ar
 from verification.intervals import stacks
 from verification.intervals.arrays import Intervals, Mask
 from verification.modes.flow import Index
-
-
-class _Rungs(NamedTuple):
-    """For each cell and rung, in that order."""
-
-    wait: Intervals
-    gain: Intervals
-    shares: Intervals
-    decay: Intervals
-    inflow: Intervals
-    missed: Intervals
-    """What a held dose adds to ``e``, for each unit of ``u``."""
-    late: Intervals
-    """The same for a timing error."""
 
 
 class Titrated:
@@ -47,26 +32,7 @@ class Titrated:
         self.weights = ar.join([plant.form.c, ends], 1)
         # After a reading the running dose is a multiple of the step, or one of these.
         self._loose = off_grid([*self._rule.limits, *self._first[:1] * from_start], self._rule.step)
-        self.table = self._tabulate()
-
-    def _tabulate(self) -> _Rungs:
-        plant, flow = self._plant, self._plant.flow
-        cell, rung = np.divmod(np.arange(len(plant.cells) * self.rungs), self.rungs)
-        wait, c = Intervals(self._ladder[rung]), plant.form.c[cell]
-        pulse = plant.pulse(cell, wait)
-        steady = plant.steady(cell, pulse)
-        gain = stacks.dot(c, steady)
-        gain = ar.where(gain.lo > 0, gain, np.nan)
-        rest = stacks.others(c * steady)
-        shares = ar.tighter(steady / gain[:, None], 1.0 / (c + rest / steady))
-        shares = ar.tighter(shares, (1.0 - stacks.others(c * shares)) / c)
-        late = Intervals(np.zeros(shares.shape))
-        if size := self._execution.timing_error:
-            pulse = plant.pulse(cell, wait := wait + Intervals(-size, size))
-            reached = flow.apply(pulse.decay, shares) + pulse.inflow / gain[:, None]
-            late = flow.apply(plant.form.generator[cell], reached) * Intervals(-size, size)
-        missed = flow.apply(pulse.decay - stacks.identity(plant.order), shares)
-        return _Rungs(wait, gain, shares, pulse.decay, pulse.inflow, missed, late)
+        self.table = tabulate(plant, self._rule, self._execution.timing_error)
 
     def everywhere(self, z: Intervals, x: Intervals) -> States:
         """Return every state of the loop in which the plant's state is in each cell's box."""
@@ -123,16 +89,28 @@ class Titrated:
         held |= rule.hold_below is not None and band < rule.hold_below
         given = ar.where(held, 0.0, rounded(d, self._execution.dose_step))
         count = np.where(held, 1, rule.doses_per_reading)
-        course = self._follow(cell, new, (z, e, ar.tighter(gap, z - aim)), aim, d, held)
+        gap, extra = ar.tighter(gap, z - aim), self._disturbance(new, aim, d, held)
+
+        def after(move: Index, doses: Index) -> tuple[Intervals, Intervals]:
+            """Enclose ``z`` and ``e`` after some doses of the new regimen."""
+            own, flow, u = cell[move], self._plant.flow, aim[move]
+            decay = table.powers[doses, new[move]]
+            lag, shown = flow.apply(decay, e[move]), Intervals(0.0)
+            if extra is not None:
+                added = flow.apply(table.sums[doses, new[move]], extra[move])
+                lag, shown = lag + added, stacks.dot(self._plant.form.c[own], added)
+            slow, rest = decay[:, 0, 0], flow.beyond_slowest(own, decay, e[move]) + shown
+            output = ar.tighter(towards(u, z[move], slow), u + slow * gap[move]) + rest
+            return ar.tighter(output, u + stacks.dot(self._plant.form.c[own], lag)), lag
 
         def dosings() -> Dosings:
-            move, dose = expand(np.zeros_like(count), count - 1)
-            z, e = (ar.stack([part[k] for part in course], 0)[dose, move] for k in (0, 1))
-            x = e + table.shares[new[move]] * aim[move, None]
-            return Dosings(move, cell[move], z, x, given[move], table.wait[new[move]])
+            move, doses = expand(np.zeros_like(count), count - 1)
+            output, lag = after(move, doses)
+            x = lag + table.shares[new[move]] * aim[move, None]
+            return Dosings(move, cell[move], output, x, given[move], table.wait[new[move]])
 
-        z, e, _ = course[-1]
-        image = States(cell, rung, z, ar.join([e, ar.stack([aim, d])], 1))
+        output, lag = after(np.arange(len(row)), count)
+        image = States(cell, rung, output, ar.join([lag, ar.stack([aim, d])], 1))
         tie = (given.lo < given.hi) & bool(self._execution.dose_step)
         interval, change_ = Intervals(self._ladder[rung]), Change(*flags, held | moved | tie)
         return Moves(rows[row], image, given, interval, table.wait[new], count, dosings, change_)
@@ -157,33 +135,24 @@ class Titrated:
         free = unclipped.inside(Intervals(lo, hi))
         added = gain * (change + Intervals(-step, step) * 0.5)
         stride, aim = u * (factor - 1.0) + added, u * factor + added
+        stride = ar.where(
+            firm & bool(step), ar.tighter(stride, gain * rounded(asked, step)), stride
+        )
         stride, aim = ar.where(free, stride, stride | Intervals(0.0)), ar.where(free, aim, aim | u)
         stride = ar.tighter(ar.tighter(stride, gain * (new - d)), sign)
         aim = ar.tighter(ar.tighter(aim, gain * new), u + stride)
         fixed, sizeable = ~(up | down), (asked.lo > 0) | (asked.hi < 0) | bool(step)
         return ar.where(fixed, d, new), ar.where(fixed, u, aim), stride, (up, down, sizeable)
 
-    def _follow(
-        self,
-        cell: Index,
-        entry: Index,
-        first: tuple[Intervals, Intervals, Intervals],
-        u: Intervals,
-        d: Intervals,
-        held: Mask,
-    ) -> list[tuple[Intervals, Intervals, Intervals]]:
-        """Return ``z``, ``e`` and ``c e`` before each dose of the regimen, and after the last."""
-        flow, c, table = self._plant.flow, self._plant.form.c[cell], self.table
-        extra, decay = table.late[entry] * u[:, None], table.decay[entry]
-        if step := self._execution.dose_step:
+    def _disturbance(
+        self, entry: Index, u: Intervals, d: Intervals, held: Mask
+    ) -> Intervals | None:
+        """Enclose what each dose adds to ``e`` by being held, late or rounded, if any is."""
+        table, step = self.table, self._execution.dose_step
+        if not (step or self._execution.timing_error or held.any()):
+            return None
+        extra = table.late[entry] * u[:, None]
+        if step:
             off = ar.tighter(rounded(d, step) - d, Intervals(-step, step) * 0.5)
             extra = extra + table.inflow[entry] * off[:, None]
-        extra = ar.where(held[:, None], table.missed[entry] * u[:, None], extra)
-        course, shown = [first], stacks.dot(c, extra)
-        for dose in range(self._rule.doses_per_reading):
-            _, e, gap = course[-1]
-            over = held & (dose > 0)
-            gap = ar.where(over, gap, flow.output_after(cell, decay, e, gap) + shown)
-            e = ar.where(over[:, None], e, flow.apply(decay, e) + extra)
-            course.append((u + gap, e, gap))
-        return course
+        return ar.where(held[:, None], table.missed[entry] * u[:, None], extra)

@@ -23,8 +23,8 @@ from verification.checker.reading import (
 )
 
 MAX_NODES = 20_000
-MAX_RUNGS = 1000
-MAX_DOSES_PER_READING = 10**6
+MAX_RUNGS = 100
+MAX_DOSES_PER_READING = 1000
 MAX_STATES = MAX_PARAMETERS = 256
 _UNARY: dict[str, Callable[[Interval], Interval]] = {
     "neg": Interval.__neg__,

@@ -40,6 +40,10 @@ class Laurent:
         mine, theirs = self.terms.items(), other.terms.items()
         return Laurent((_product(m, k), x * y) for m, x in mine for k, y in theirs)
 
+    def reciprocal(self) -> Laurent:
+        require(len(self.terms) == 1, "only a single term has a reciprocal")
+        return Laurent((frozenset((i, -n) for i, n in m), 1 / x) for m, x in self.terms.items())
+
 
 def _product(first: Monomial, second: Monomial) -> Monomial:
     in_time()
@@ -117,11 +121,7 @@ def expand(problem: Problem, roots: list[int]) -> dict[int, Laurent]:
         return Laurent([(frozenset([(row, power)]), fmpq(1))])
 
     def inverse(row: int) -> Laurent:
-        if len(done[row].terms) != 1:
-            return atom(row, -1)
-        return Laurent(
-            (frozenset((i, -n) for i, n in m), 1 / x) for m, x in done[row].terms.items()
-        )
+        return done[row].reciprocal() if len(done[row].terms) == 1 else atom(row, -1)
 
     for i in problem.needs(*roots):
         op, rows, value, _ = problem.nodes[i]

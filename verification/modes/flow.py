@@ -75,19 +75,18 @@ class Flow:
         return stacks.diagonal(m) * v if self.modal else stacks.apply(m, v)
 
     def output_after(self, cell: Index, m: Intervals, x: Intervals, z: Intervals) -> Intervals:
-        """Enclose ``c m x``, where ``c x = z`` is known more tightly than the box `x` shows.
+        """Enclose ``c m x``, where ``c x = z`` is known more tightly than the box `x` shows."""
+        direct = stacks.dot(self._shown(cell, m), x)
+        return ar.tighter(direct, m[:, 0, 0] * z + self.beyond_slowest(cell, m, x))
 
-        With ``k = m[0, 0]``, it is also ``k z + c (m - k I) x``, where the slowest mode drops out.
-        """
-        c, k = self.form.c[cell], m[:, 0, 0]
-        if self.modal:
-            decays = stacks.diagonal(m)
-            rest = stacks.dot(decays[:, 1:] - decays[:, :1], x[:, 1:])
-            return ar.tighter(stacks.dot(decays, x), k * z + rest)
-        shifted = ar.where(self._eye, m - k[:, None, None], m)
+    def beyond_slowest(self, cell: Index, m: Intervals, x: Intervals) -> Intervals:
+        """Enclose ``c (m - k I) x`` for ``k = m[0, 0]``, from which the slowest mode drops out."""
+        shifted = ar.where(self._eye, m - m[:, :1, :1], m)
         shifted.lo[:, 0, 0] = shifted.hi[:, 0, 0] = 0.0
-        direct, rest = (stacks.dot((c[:, :, None] * part).sum(1), x) for part in (m, shifted))
-        return ar.tighter(direct, k * z + rest)
+        return stacks.dot(self._shown(cell, shifted), x)
+
+    def _shown(self, cell: Index, m: Intervals) -> Intervals:
+        return stacks.diagonal(m) if self.modal else (self.form.c[cell, :, None] * m).sum(1)
 
 
 def _difference(ages: Intervals, decays: Intervals, gap: int) -> Intervals:

@@ -13,7 +13,7 @@ and the whole matrix is uncertain.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -52,6 +52,8 @@ class Form:
     units: Intervals
     """Its columns are the plant's own unit vectors, in these coordinates."""
     evidence: Sequence[Any]
+    unit_gain: Form | None = None
+    """The same plants, each over its own static gain. Their weights vary far less."""
 
 
 class Forms:
@@ -60,6 +62,8 @@ class Forms:
     def __init__(self, problem: Problem, *, with_units: bool = False) -> None:
         self._transfer, self._order = transfer(problem.plant), problem.order
         self._with_units = with_units
+        varied = problem.titration and problem.parameters and problem.order > 1
+        self._unit_numerator = self._transfer.unit_numerator if varied else None
         self._names = [parameter_argument(p.name) for p in problem.parameters]
         timing = problem.plant.lag, problem.plant.infusion_time
         self._program = Program([*timing, *self._transfer.atoms])
@@ -72,7 +76,8 @@ class Forms:
 
     def suit_chains(self, patients: Intervals) -> Mask:
         """Return which cells are better served by the chain form."""
-        groups = (*self._transfer.factors, self._transfer.numerator, *self._transfer.free)
+        own = self._transfer
+        groups = (*own.factors, own.numerator, *own.free, self._unit_numerator or [])
         if max(len(vertices.variables(group)) for group in groups) > vertices.MOST_VARIABLES:
             return np.zeros(len(patients), dtype=bool)
         atoms = self._atoms(patients)[2]
@@ -92,25 +97,34 @@ class Forms:
         generator = ar.where(np.eye(n, dtype=bool), -rates[:, None, :], 0.0)
         feeds = np.eye(n, k=-1, dtype=bool) & np.pad(links, ((0, 0), (0, 1)))[:, None, :]
         c = Intervals(1.0 - np.pad(links, ((0, 0), (0, 1))))
-        tops = [self._transfer.numerator, *(self._transfer.free if self._with_units else ())]
-        bottom = self._transfer.denominator
-        weights = ar.stack([_weights(top, atoms, rates, links) for top in tops])
-        b, area = weights[..., 0], Intervals(np.full(rates.shape, np.nan))
+        b, area, sharpened = self._inputs(self._transfer.numerator, atoms, rates, links)
+        free = self._transfer.free if self._with_units else ()
+        units = ar.stack([b, *[_weights(top, atoms, rates, links) for top in free]])[..., 1:]
+        keys, ends = ("rates", "order", "links", "residues"), np.stack([listed.lo, listed.hi], -1)
+        rows = zip(ends.tolist(), order.tolist(), links.tolist(), sharpened, strict=True)
+        evidence = [dict(zip(keys, row, strict=True)) | {"unit_gain": None} for row in rows]
+        generator = ar.where(feeds, 1.0, generator)
+        form = Form(patients, generator, b, c, lag, infusion, area, links, units, evidence)
+        if self._unit_numerator is None:
+            return form
+        b, area, sharpened = self._inputs(self._unit_numerator, atoms, rates, links)
+        for own, pieces, usable in zip(evidence, sharpened, b.finite.all(1), strict=True):
+            own["unit_gain"] = {"residues": pieces} if usable else None
+        return replace(form, unit_gain=replace(form, b=b, area=area))
+
+    def _inputs(
+        self, top: Polynomial, atoms: Intervals, rates: Intervals, links: Mask
+    ) -> tuple[Intervals, Intervals, list[Any]]:
+        """Return `b` and `area` for this numerator, and the evidence that sharpens them."""
+        b, bottom = _weights(top, atoms, rates, links), self._transfer.denominator
         simple = ~(np.pad(links, ((0, 0), (0, 1))) | np.pad(links, ((0, 0), (1, 0))))
-        sharpened: list[Any] = [None] * len(patients)
-        if n > 1 and 0 < len(vertices.variables([*tops[0], *bottom])) <= vertices.MOST_VARIABLES:
-            found, sharpened = residues(tops[0], bottom, atoms, rates, simple)
+        area, evidence = Intervals(np.nan), [None] * len(rates)
+        if self._order == 1:
+            area = _quotient(top[0], bottom[1], atoms)
+        elif 0 < len(vertices.variables([*top, *bottom])) <= vertices.MOST_VARIABLES:
+            found, evidence = residues(top, bottom, atoms, rates, simple)
             b, area = ar.tighter(b, found[..., 0]), found[..., 1]
-        elif n == 1:
-            area = _quotient(tops[0][0], bottom[1], atoms)
-        area = ar.where(simple, ar.tighter(area, b / rates), np.nan)
-        ends = np.stack([listed.lo, listed.hi], -1)
-        evidence = [
-            dict(zip(("rates", "order", "links", "residues"), row, strict=True))
-            for row in zip(ends.tolist(), order.tolist(), links.tolist(), sharpened, strict=True)
-        ]
-        generator, units = ar.where(feeds, 1.0, generator), weights[..., 1:]
-        return Form(patients, generator, b, c, lag, infusion, area, links, units, evidence)
+        return b, ar.where(simple, ar.tighter(area, b / rates), np.nan), evidence
 
     def bases(self, patients: Intervals) -> Form:
         (lag, infusion, atoms), n = self._atoms(patients), self._order

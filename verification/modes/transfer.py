@@ -48,6 +48,14 @@ class Transfer:
     def denominator(self) -> Polynomial:
         return reduce(_convolve, self.factors)
 
+    @property
+    def unit_numerator(self) -> Polynomial | None:
+        """The numerator over the static gain, if that is a single term, as ``1 / CL`` is."""
+        top, bottom = self.numerator[-1], self.denominator[-1]
+        if len(top) != 1 or len(bottom) != 1:
+            return None
+        return [times(times(p, bottom), _reciprocal(top)) for p in self.numerator]
+
 
 def transfer(plant: Realisation) -> Transfer:
     atoms: list[Node] = []
@@ -83,6 +91,11 @@ def times(p: Laurent, q: Laurent) -> Laurent:
 
 def scaled(p: Laurent, factor: Fraction | int) -> Laurent:
     return {monomial: value * factor for monomial, value in p.items()} if factor else {}
+
+
+def _reciprocal(term: Laurent) -> Laurent:
+    ((monomial, value),) = term.items()
+    return {tuple([(i, -power) for i, power in monomial]): 1 / value}
 
 
 def _merged(first: Monomial, second: Monomial) -> Monomial:
@@ -127,10 +140,7 @@ def expand(roots: Sequence[Node], atoms: list[Node]) -> list[Laurent]:
         return {((atoms.index(n), power),): Fraction(1)}
 
     def inverse(n: Node) -> Laurent:
-        if len(done[n]) != 1:
-            return atom(n, -1)
-        ((monomial, value),) = done[n].items()
-        return {tuple([(i, -power) for i, power in monomial]): 1 / value}
+        return _reciprocal(done[n]) if len(done[n]) == 1 else atom(n, -1)
 
     for n in walk(roots):
         args = [done[arg] for arg in n.args]

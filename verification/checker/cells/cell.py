@@ -19,6 +19,7 @@ from verification.checker.cells.controller import (
     Move,
     Reader,
     State,
+    single,
 )
 from verification.checker.cells.forms import Form
 from verification.checker.cells.layers import Frame, Key, Layer, stored
@@ -157,9 +158,9 @@ class Cell:
                 fall = taken + ia.log(ia.maximum(loaded / level, ONE)) / rate
             wait = ia.maximum(ia.minimum(fall, longest), ZERO)
             last = ia.maximum(ia.minimum(loaded, level), loaded * ia.exp(rate * (taken - longest)))
-            return [Move(own.starting(last, (last,)), [Dosing(z, x, dose, wait)], wait)]
+            return [single(own.starting(last, (last,)), Dosing(z, x, dose, wait), wait)]
         if not problem.loading_dose:
-            return [Move(own.starting(z, x), [], ZERO)]
+            return [single(own.starting(z, x), Dosing(z, x, ZERO, ZERO), ZERO)._replace(count=0)]
         if isinstance(own, Memoryless):
             waits = [wait for _, _, wait in own.regimens(loaded)]
         else:
@@ -168,7 +169,7 @@ class Cell:
         for wait in waits:
             output, image, _ = plant.step(x, z, dose, plant.pulse(wait))
             moves.append(
-                Move(own.starting(output & self.possible, image), [Dosing(z, x, dose, wait)], wait)
+                single(own.starting(output & self.possible, image), Dosing(z, x, dose, wait), wait)
             )
         return moves
 

@@ -181,14 +181,8 @@ def _jacobians(cell: Cell, own: Titrated, z: Interval, u: Interval, d: Interval)
     rule, n, (rung,) = cell.laws.problem.titration, cell.plant.form.order, own.rungs
     assert rule
     factor, change, by_factor, by_change = _curves(cell, z)
-    by_output, asked, decay = (
-        u * by_factor + rung.gain * by_change,
-        d * factor + change,
-        sp.identity(n),
-    )
-    for _ in range(rule.doses_per_reading):
-        in_time()
-        decay = sp.product(rung.decay, decay)
+    by_output, asked = u * by_factor + rung.gain * by_change, d * factor + change
+    decay = rung.courses[-1][0]
     lag = sp.apply(decay, rung.shares)
     base, column = (
         [*[row | {n: x} for row, x in zip(decay, lag, strict=True)], {}],

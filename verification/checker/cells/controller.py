@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -47,13 +47,27 @@ class Change(NamedTuple):
 
 
 class Move(NamedTuple):
-    """From one reading to the next."""
+    """From one reading to the next, with `count` equal doses."""
 
     image: State
-    dosings: list[Dosing]
+    dose: Interval
     interval: Interval
+    wait: Interval
+    count: int
+    before: Callable[[int], tuple[Interval, Box]]
+    """Encloses the plant's output and state just before each of the doses."""
     change: Change | None = None
     aims: Modes | None = None
+
+    def dosings(self) -> Iterator[Dosing]:
+        for dose in range(self.count):
+            with suppress(Vacant):
+                yield Dosing(*self.before(dose), self.dose, self.wait)
+
+
+def single(image: State, dosing: Dosing, interval: Interval, aims: Modes | None = None) -> Move:
+    """Return a move of one dose."""
+    return Move(image, dosing.dose, interval, dosing.wait, 1, lambda _: dosing[:2], aims=aims)
 
 
 class Reader:
@@ -121,5 +135,5 @@ class Memoryless:
             with suppress(Vacant):
                 z, x, aims = self._plant.step(state.x, state.z, dose, self._plant.pulse(wait))
                 dosing = Dosing(state.z, state.x, dose, wait)
-                found.append(Move(State(0, z, x), [dosing], interval, aims=aims))
+                found.append(single(State(0, z, x), dosing, interval, aims))
         return found

@@ -67,11 +67,15 @@ class Flow:
 
     def output_after(self, m: Sparse, x: Box, z: Interval) -> Interval:
         """Enclose ``c m x`` where ``c x = z``. For any ``k`` it is ``k z + c (m - k I) x``."""
-        k = m[0][0]
-        shifted = [row | {i: row[i] - k} for i, row in enumerate(m)]
+        return narrow(
+            sp.dot(sp.mix(self.form.c, m), x), m[0][0] * z + sp.dot(self.beyond_slowest(m), x)
+        )
+
+    def beyond_slowest(self, m: Sparse) -> sp.Row:
+        """Enclose ``c (m - k I)`` for ``k = m[0, 0]``."""
+        shifted = [row | {i: row[i] - m[0][0]} for i, row in enumerate(m)]
         del shifted[0][0]
-        direct, rest = (sp.dot(sp.mix(self.form.c, part), x) for part in (m, shifted))
-        return narrow(direct, k * z + rest)
+        return sp.mix(self.form.c, shifted)
 
     def _by_series(self, times: Interval) -> Sparse:
         """``exp(M [t, t + w]) = exp(M t) exp(M [0, w])``, with the times rounded outwards."""

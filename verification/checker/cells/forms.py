@@ -10,6 +10,7 @@ variable. So all of them are, for each patient, one weighted mean of their value
 """
 
 import math
+from copy import copy
 from functools import reduce
 from itertools import pairwise, product
 from operator import add, mul
@@ -32,6 +33,9 @@ class Form:
     generator: Sparse
     b: Box
     c: Row
+    links: list[bool] | None
+    unit_gain: "Form | None"
+    """The same plants, each over its own static gain."""
     area: list[Interval | None]
     """For a state that is a mode of its own, its weight over its rate."""
 
@@ -41,11 +45,11 @@ class Form:
             ia.maximum(problem.evaluate(row, patient).value, ZERO)
             for row in (problem.lag, problem.infusion_time)
         )
-        self.order, self.links = problem.order, None
+        self.order, self.links, self.unit_gain = problem.order, None, None
         if type(data) is dict and "basis" in data:
             self._in_basis(*fields(data, "basis"))
         else:
-            self._in_chains(*fields(data, "rates order links residues"))
+            self._in_chains(*fields(data, "rates order links residues unit_gain"))
 
     def _variables(self, polynomials: Polynomial) -> dict[tuple[int, int], Interval]:
         pairs = {pair for p in polynomials for monomial in p.terms for pair in monomial}
@@ -63,7 +67,7 @@ class Form:
             found.append([sum((reduce(mul, map(at, m), x) for m, x in p), arb(0)) for p in terms])
         return found
 
-    def _in_chains(self, rates: Json, order: Json, links: Json, residues: Json) -> None:
+    def _in_chains(self, rates: Json, order: Json, links: Json, residues: Json, unit: Json) -> None:
         n, transfer = self.order, self._transfer
         listed, first = [*map(interval, items(rates, n))], 0
         for factor in transfer.factors:
@@ -77,21 +81,31 @@ class Form:
         for i, rate in enumerate(self.rates):
             self.generator[i][i] = -rate
         self.c = {i: ONE for i in range(n) if not self.links[i]}
-        b, self.area = list(self._weights(transfer.numerator)), [None] * n
-        both = (
-            self._vertices([*transfer.numerator, *transfer.denominator])
-            if residues or n == 1
-            else []
-        )
+        self._weigh(transfer.numerator, residues)
+        if unit is not None:
+            scale = transfer.denominator[-1] * transfer.numerator[-1].reciprocal()
+            require(
+                not self._range(transfer.numerator[-1]).touches(ZERO), "the static gain may be 0"
+            )
+            self.unit_gain = copy(self)
+            self.unit_gain._weigh(
+                [p * scale for p in transfer.numerator], *fields(unit, "residues")
+            )
+
+    def _weigh(self, top: Polynomial, residues: Json) -> None:
+        """Set `b` and `area` for this numerator."""
+        n, b = self.order, list(self._weights(top))
+        self.area = [None] * n
+        both = self._vertices([*top, *self._transfer.denominator]) if residues or n == 1 else []
         for i, entry in enumerate([[None] * 4] * n if residues is None else items(residues, n)):
-            if not (self._fed[i] or self.links[i]):
+            if i in self.c and not self._fed[i]:
                 lo, hi, least, most = (
                     self._residue(both, i, k, pieces) for k, pieces in enumerate(items(entry, 4))
                 )
                 b[i] = b[i] & Interval(lo, hi)
                 self.area[i] = b[i] / self.rates[i] & Interval(least, most)
         if n == 1:  # a ratio of weighted means lies among the ratios
-            self.area = [ia.hull(around(top / bottom) for top, _, bottom in both)]
+            self.area = [ia.hull(around(x / y) for x, _, y in both)]
         self.b = tuple(b)
 
     def _verify_poles(self, factor: Polynomial, rates: list[Interval]) -> None:

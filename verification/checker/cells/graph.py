@@ -13,6 +13,7 @@ from verification.checker import arithmetic as ia
 from verification.checker.cells.cell import Stage
 from verification.checker.cells.controller import Move
 from verification.checker.cells.layers import Key
+from verification.checker.deadline import in_time
 from verification.checker.reading import require
 from verification.checker.window import Graph
 
@@ -83,14 +84,14 @@ def steady(component: list[Link]) -> bool:
     if changes := [move.change for move in moves if move.change]:
         up, down, _, other = map(any, zip(*changes, strict=True))
         return not (other or (up and down))
-    regimen = ia.hull(move.dosings[0].dose for move in moves), ia.hull(m.interval for m in moves)
+    regimen = ia.hull(move.dose for move in moves), ia.hull(m.interval for m in moves)
     return all(side.lo == side.hi for side in regimen)
 
 
 def settles(component: list[Link]) -> bool:
     changes = [link.move.change for link in component]
     creeps = any((c.up or c.down) and not c.sizeable for c in changes if c)
-    given = all(link.move.dosings[0].dose.lo > 0 for link in component)
+    given = all(link.move.dose.lo > 0 for link in component)
     return steady(component) and given and not creeps
 
 
@@ -98,10 +99,10 @@ def add_doses(graph: Graph, edges: Iterable[Link], layer: int, following: int) -
     """Add each dose of these moves as a vertex, with its size and the waits to the next ones."""
     for index, (source, move, targets) in enumerate(edges):
         ends: list[Hashable] = [(following, target) for target in targets]
-        for k, dosing in reversed(list(enumerate(move.dosings))):
+        dose, wait = move.dose.floats()[1], move.wait.floats()[0]
+        for k in reversed(range(move.count)):
+            in_time()
             vertex = (layer, index, k) if k else (layer, source)
-            wait = dosing.wait.floats()[0]
-            graph.setdefault(vertex, []).append(
-                (dosing.dose.floats()[1], dict.fromkeys(ends, wait))
-            )
+            graph.setdefault(vertex, []).append((dose, dict.fromkeys(ends, wait)))
             ends = [vertex]
+        require(len(graph) < _MOST_EDGES, "a layer has too many edges")

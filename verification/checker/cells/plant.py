@@ -6,6 +6,7 @@ The same regimen for ever has the pre-dose state ``S F``. For a mode of its own 
 ``E x + (1 - E) S F``, and ``S`` is the mode's area times a `shape` that depends on its rate alone.
 """
 
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 from verification.checker import arithmetic as ia
@@ -15,6 +16,7 @@ from verification.checker.cells.flow import Flow, mean_decay
 from verification.checker.cells.forms import Form
 from verification.checker.cells.sparse import Sparse, narrow
 
+_PIECES = 16
 Modes = list[Interval | None]
 """A value for each state that is a mode of its own."""
 
@@ -60,6 +62,22 @@ class Plant:
         found = sp.apply(sp.inverse(sp.complement(pulse.decay)), pulse.inflow)
         return tuple(map(narrow, found, pulse.steady))
 
+    def sharp_steady(self, wait: Interval) -> Box:
+        """Enclose ``S`` more tightly, by cutting the range of each single mode's rate."""
+        found, form = list(self.steady(self.pulse(wait))), self.form
+        for i, area in enumerate(form.area):
+            if area is not None:
+                lo, hi = form.rates[i].floats()
+                cuts = [min(lo + (hi - lo) * (k / _PIECES), hi) for k in range(_PIECES)]
+                shapes = (
+                    ia.exp(-rate * self.remaining(wait))
+                    * mean_decay(rate * form.infusion)
+                    / (wait * mean_decay(rate * wait))
+                    for rate in starmap(ia.between, pairwise([*cuts, hi]))
+                )
+                found[i] = narrow(found[i], area * ia.hull(shapes))
+        return tuple(found)
+
     def drift(self, pulse: Pulse, steady: Box) -> Box:
         """Enclose ``M S``."""
         own = [shape and -(b * shape) for b, shape in zip(self.form.b, pulse.shape, strict=True)]
@@ -75,11 +93,13 @@ class Plant:
         ]
         for i, aim in enumerate(aims):
             if aim is not None:
-                # Any decay is in [0, 1], and the step is monotone in it and in the two values.
-                ends = pulse.decay[i][i].lo, min(pulse.decay[i][i].hi, ONE.hi)
-                lows = [aim.lo + (x[i].lo - aim.lo) * end for end in ends]
-                highs = [aim.hi + (x[i].hi - aim.hi) * end for end in ends]
-                image[i] = narrow(image[i], ia.hull(map(ia.around, lows + highs)))
+                image[i] = narrow(image[i], towards(aim, x[i], pulse.decay[i][i]))
         free = self.flow.output_after(pulse.decay, x, z)
         output = free + sp.dot(self.form.c, pulse.inflow) * dose
         return narrow(output, sp.dot(self.form.c, tuple(image))), tuple(image), aims
+
+
+def towards(aim: Interval, x: Interval, decay: Interval) -> Interval:
+    """Enclose ``decay x + (1 - decay) aim``. It is linear in the decay, so its ends suffice."""
+    lo, hi = (x * end + aim * (ONE - end) for end in map(ia.around, (decay.lo, decay.hi)))
+    return lo | hi

@@ -179,6 +179,6 @@ def _require_kept(claim: Claim, cell: Cell, moves: list[Move], doses: Graph) -> 
     else:
         assert claim.bounds
         holds = all(
-            keeps(cell, each, claim.of, claim.bounds) for move in moves for each in move.dosings
+            keeps(cell, each, claim.of, claim.bounds) for move in moves for each in move.dosings()
         )
     require(holds, f"{claim.name} is not established")

@@ -8,29 +8,17 @@
 import math
 from contextlib import suppress
 from fractions import Fraction
-from typing import NamedTuple
 
 from verification.checker import arithmetic as ia
 from verification.checker.arithmetic import HALF, ONE, ZERO, Box, Interval, around, between
 from verification.checker.cells import sparse as sp
-from verification.checker.cells.controller import Change, Dosing, Move, Reader, State
-from verification.checker.cells.plant import Plant
-from verification.checker.cells.sparse import Sparse, Vacant, narrow
+from verification.checker.cells.controller import Change, Move, Reader, State
+from verification.checker.cells.plant import Plant, towards
+from verification.checker.cells.rungs import Rung
+from verification.checker.cells.sparse import Vacant, narrow
 from verification.checker.deadline import in_time
 from verification.checker.matrices import minus, plus, scale
 from verification.checker.reading import require
-
-
-class Rung(NamedTuple):
-    wait: Interval
-    gain: Interval
-    shares: Box
-    decay: Sparse
-    inflow: Box
-    missed: Box
-    """What a held dose adds to ``e``, for each unit of ``u``."""
-    late: Box | None
-    """The same for a timing error, by the mean value theorem."""
 
 
 class Titrated:
@@ -48,28 +36,7 @@ class Titrated:
         # After a reading the running dose is a multiple of the step, or one of these.
         doses = [*rule.limits.floats(), *[dose] * from_start]
         self._loose = [around(x) for x in doses if rule.step and Fraction(x) % Fraction(rule.step)]
-        self.rungs = [self._rung(around(interval)) for interval in rule.ladder]
-
-    def _rung(self, wait: Interval) -> Rung:
-        plant, c, late = self._plant, self._plant.form.c, None
-        steady = plant.steady(pulse := plant.pulse(wait))
-        require((gain := sp.dot(c, steady)).lo > 0, "a dose may not raise the pre-dose output")
-        weights = [c.get(i, ZERO) for i in range(len(steady))]
-        rest, shares = sp.others([*map(Interval.__mul__, weights, steady)]), []
-        for weight, own, other in zip(weights, steady, rest, strict=True):
-            ratio = sp.quotient(other, own)
-            shares.append(narrow(own / gain, ratio and sp.quotient(ONE, weight + ratio)))
-        rest = sp.others([*map(Interval.__mul__, weights, shares)])
-        s = tuple(
-            narrow(x, sp.quotient(ONE - r, w))
-            for x, r, w in zip(shares, rest, weights, strict=True)
-        )
-        if self._problem.timing_error:
-            pulse = plant.pulse(wait := wait + self._problem.timing_errors)
-            reached = plus(sp.apply(pulse.decay, s), tuple(x / gain for x in pulse.inflow))
-            late = scale(sp.apply(plant.form.generator, reached), self._problem.timing_errors)
-        missed = sp.apply(sp.negated(sp.complement(pulse.decay)), s)
-        return Rung(wait, gain, s, pulse.decay, pulse.inflow, missed, late)
+        self.rungs = [Rung(plant, self._problem, around(interval)) for interval in rule.ladder]
 
     def everywhere(self, z: Interval, x: Box) -> list[State]:
         return [self._state(z, x, self._rule.limits, rung) for rung in range(len(self.rungs))]
@@ -91,7 +58,9 @@ class Titrated:
             if self._rule.step and self._firm(d):
                 count = d / self._step
                 first, last = around(count.lo.ceil()).lo, around(count.hi.floor()).hi
-                d = narrow(d, narrow(Interval(first, last), ia.ENTIRE) * self._step)
+                if first > last:
+                    return []
+                d = narrow(d, Interval(first, last) * self._step)
             u = narrow(u, gain * d)
             gap = narrow(state.z - u, sp.dot(self._plant.form.c, tuple(e)))
         except Vacant:
@@ -125,6 +94,8 @@ class Titrated:
             return d, u, ZERO, Change(False, False, sizeable, False)
         added = gain * (change + Interval(-half, half))
         stride, aim = u * (factor - ONE) + added, u * factor + added
+        if self._rule.step and self._firm(d):
+            stride = narrow(stride, gain * (ia.nearest_integers(asked / step) * step))
         if not unclipped.inside(limits):
             stride, aim = stride | ZERO, aim | u
         sign = between(-math.inf if down else 0, math.inf if up else 0)
@@ -153,20 +124,38 @@ class Titrated:
             other = narrow(u * (new.gain / old.gain), new.gain * d)
             e = minus(plus(e, scale(old.shares, u)), scale(new.shares, other))
             u, gap = other, z - other
-        gap, resting = narrow(gap, z - u), scale(new.shares, u)
+        gap = narrow(gap, z - u)
         held = rule.hold_above is not None and band >= rule.hold_above
         held = held or (rule.hold_below is not None and band < rule.hold_below)
-        given, extra = self._reader.laws.rounded(d), scale(new.late or (ZERO,) * len(e), u)
+        given, extra = self._reader.laws.rounded(d), new.late and scale(new.late, u)
         if held:
             given, extra = ZERO, scale(new.missed, u)
         elif size := self._problem.dose_step:
-            extra = plus(extra, scale(new.inflow, narrow(given - d, between(-size, size) * HALF)))
-        dosings, shown = [], sp.dot(self._plant.form.c, extra)
-        for _ in range(1 if held else rule.doses_per_reading):
+            off = scale(new.inflow, narrow(given - d, between(-size, size) * HALF))
+            extra = plus(extra, off) if extra else off
+
+        def after(doses: int) -> tuple[Interval, Box]:
+            """Enclose ``z`` and ``e`` after some doses of the new regimen."""
             in_time()
-            dosings.append(Dosing(z, plus(e, resting), given, new.wait))
-            gap = self._plant.flow.output_after(new.decay, e, gap) + shown
-            e, z = plus(sp.apply(new.decay, e), extra), u + gap
-        tie = bool(self._problem.dose_step and given.lo < given.hi)
-        change = change._replace(other=held or tie or rung != state.rung)
-        return Move(State(rung, z, (*e, u, d)), dosings, around(rule.ladder[rung]), change)
+            (decay, beyond, total), c = new.courses[doses], self._plant.form.c
+            lag, rest, slow = sp.apply(decay, e), sp.dot(beyond, e), decay[0][0]
+            if extra:
+                added = sp.apply(total, extra)
+                lag, rest = plus(lag, added), rest + sp.dot(c, added)
+            output = narrow(towards(u, z, slow), u + slow * gap) + rest
+            return narrow(output, u + sp.dot(c, lag)), lag
+
+        def before(dose: int) -> tuple[Interval, Box]:
+            output, lag = after(dose)
+            return output, plus(lag, scale(new.shares, u))
+
+        count, tie = (
+            1 if held else rule.doses_per_reading,
+            bool(self._problem.dose_step and given.lo < given.hi),
+        )
+        (output, lag), change = (
+            after(count),
+            change._replace(other=held or tie or rung != state.rung),
+        )
+        regimen = given, around(rule.ladder[rung]), new.wait
+        return Move(State(rung, output, (*lag, u, d)), *regimen, count, before, change)

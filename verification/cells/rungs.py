@@ -1,0 +1,60 @@
+"""What the plant does under each interval of a titration's ladder. See `titration` for symbols."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from verification.cells.plant import Plant
+from verification.intervals import arrays as ar
+from verification.intervals import stacks
+from verification.intervals.arrays import Intervals
+from verification.problem import TitrationRule
+
+
+class Rungs(NamedTuple):
+    """With a row for each cell and rung, in that order."""
+
+    wait: Intervals
+    gain: Intervals
+    shares: Intervals
+    inflow: Intervals
+    missed: Intervals
+    """What a held dose adds to ``e``, for each unit of ``u``."""
+    late: Intervals
+    """The same for a timing error, by the mean value theorem."""
+    powers: Intervals
+    """The flow over 0, 1, 2 and more waits, in an axis before the rows."""
+    sums: Intervals
+    """The sum of the powers before each."""
+
+
+def tabulate(plant: Plant, rule: TitrationRule, timing_error: float) -> Rungs:
+    cell, rung = np.divmod(np.arange(len(plant.cells) * len(rule.ladder)), len(rule.ladder))
+    wait, c, flow = Intervals(np.array(rule.ladder)[rung]), plant.form.c[cell], plant.flow
+    steady = plant.sharp_steady(cell, wait)
+    gain, shares = stacks.dot(c, steady), _shares(c, steady)
+    gain = ar.where(gain.lo > 0, gain, np.nan)
+    if plant.form.unit_gain:
+        shares = ar.tighter(
+            shares, _shares(c, Plant(plant.form.unit_gain).sharp_steady(cell, wait))
+        )
+    shares = ar.tighter(shares, (1.0 - stacks.others(c * shares)) / c)
+    late, errors = Intervals(np.zeros(shares.shape)), Intervals(-timing_error, timing_error)
+    pulse = plant.pulse(cell, wait := wait + errors if timing_error else wait)
+    if timing_error:
+        reached = flow.apply(pulse.decay, shares) + pulse.inflow / gain[:, None]
+        late = flow.apply(plant.form.generator[cell], reached) * errors
+    powers = [stacks.identity(plant.order).spread_to(pulse.decay.shape)]
+    missed, sums = flow.apply(pulse.decay - powers[0], shares), [powers[0] * 0.0]
+    for _ in range(rule.doses_per_reading):
+        sums.append(sums[-1] + powers[-1])
+        powers.append(pulse.decay @ powers[-1])
+    return Rungs(
+        wait, gain, shares, pulse.inflow, missed, late, ar.stack(powers, 0), ar.stack(sums, 0)
+    )
+
+
+def _shares(c: Intervals, steady: Intervals) -> Intervals:
+    """Enclose ``S / (c S)``, also in a form in which each entry of ``S`` stands once."""
+    once = 1.0 / (c + stacks.others(c * steady) / steady)
+    return ar.tighter(steady / stacks.dot(c, steady)[:, None], once)

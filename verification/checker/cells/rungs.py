@@ -1,0 +1,47 @@
+"""What the plant does under one interval of a titration's ladder. See `titration` for symbols."""
+
+from verification.checker.arithmetic import ONE, ZERO, Box, Interval
+from verification.checker.cells import sparse as sp
+from verification.checker.cells.plant import Plant
+from verification.checker.cells.sparse import Row, Sparse, narrow
+from verification.checker.deadline import in_time
+from verification.checker.matrices import plus, scale
+from verification.checker.problem import Problem
+from verification.checker.reading import require
+
+
+class Rung:
+    late: Box | None
+    """What a timing error adds to ``e`` for each unit of ``u``, by the mean value theorem."""
+    missed: Box
+    """The same for a held dose."""
+    courses: list[tuple[Sparse, Row, Sparse]]
+    """For 0, 1, 2 and more waits: the flow, its `beyond_slowest`, and the sum of those before."""
+
+    def __init__(self, plant: Plant, problem: Problem, interval: Interval) -> None:
+        assert problem.titration
+        form, steady = plant.form, plant.sharp_steady(interval)
+        self.gain, c = sp.dot(form.c, steady), [form.c.get(i, ZERO) for i in range(form.order)]
+        require(self.gain.lo > 0, "a dose may not raise the pre-dose output")
+        shares = [x / self.gain for x in steady]
+        for each in (
+            steady,
+            *[Plant(own).sharp_steady(interval) for own in [form.unit_gain] if own],
+        ):
+            whole, rest = sp.dot(form.c, each), sp.others([*map(Interval.__mul__, c, each)])
+            for i, ratio in enumerate(map(sp.quotient, rest, each)):
+                shares[i] = narrow(shares[i], sp.quotient(each[i], whole))
+                shares[i] = narrow(shares[i], ratio and sp.quotient(ONE, c[i] + ratio))
+        rest = [ONE - x for x in sp.others([*map(Interval.__mul__, c, shares)])]
+        self.shares = tuple(map(narrow, shares, map(sp.quotient, rest, c)))
+        self.wait, self.late = interval + problem.timing_errors, None
+        decay, self.inflow, _, _ = plant.pulse(self.wait)
+        if problem.timing_error:
+            reached = plus(sp.apply(decay, self.shares), tuple(x / self.gain for x in self.inflow))
+            self.late = scale(sp.apply(form.generator, reached), problem.timing_errors)
+        self.missed = sp.apply(sp.negated(sp.complement(decay)), self.shares)
+        power, total, self.courses = sp.identity(form.order), [Row()] * form.order, []
+        for _ in range(problem.titration.doses_per_reading + 1):
+            in_time()
+            self.courses.append((power, plant.flow.beyond_slowest(power), total))
+            power, total = sp.product(decay, power), [*map(sp.added, total, power)]
