@@ -114,7 +114,7 @@ def _suspects(
     found: Assessment, claims: Sequence[Within | DoseCap], names: list[str]
 ) -> tuple[dict[str, float], ...]:
     """Take the corner that the slopes point to, in the box where each row seems to be highest."""
-    guesses = np.fmax(found.bounds.value - found.bounds.slack, -np.inf)
+    guesses = np.fmax(found.bounds.value - 1.1 * found.bounds.slack, -np.inf)
     guesses = np.where(found.likely[:, None] | ~found.likely.any(), guesses, -np.inf)
     picks: list[tuple[bool, int, int]] = []
     for claim in claims:
@@ -127,6 +127,11 @@ def _suspects(
     picks.sort(key=lambda pick: pick[0])
     picks += [(True, box, row) for row, box in enumerate(guesses.argmax(0))]
     boxes, slopes = found.boxes, found.bounds.slopes
-    corners = (np.where(slopes[i, row] > 0, boxes.hi[i], boxes.lo[i]) for _, i, row in picks)
+    # A parameter with no slope is set by a condition, which may hold at either end.
+    corners = (
+        np.where(slopes[i, row] > tie * np.abs(slopes[i, row]).max(), boxes.hi[i], boxes.lo[i])
+        for _, i, row in picks
+        for tie in (1e-9, -1e-9)
+    )
     distinct = dict.fromkeys(tuple(corner[: len(names)].tolist()) for corner in corners)
     return tuple([dict(zip(names, values, strict=True)) for values in distinct])

@@ -55,7 +55,7 @@ class Assessor:
         # Any multiple of the balance may be added. This one leaves the output out.
         tied = [g - balance.scaled(g.terms[OUTPUT] / balance.terms[OUTPUT]) for g in read]
         every = join([g[None] for g in (*read, *tied, balance, -balance, *regimen.conditions)])
-        shares, empty = narrowed(every.widened(_ROOM[0] * every.error), symbols + READING)
+        shares, empty = narrowed(every.widened(_ROOM[0] * every.error))
         kept = [_narrowed(side, shares[i]) for i, side in enumerate(sides[READING:])]
         empty |= regimen.impossible | vacant(arrays.stack(sides)).any(1)
         sides = self.controller.on_grid(cases, [*sides[:READING], *kept])

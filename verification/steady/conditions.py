@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from verification.intervals.arrays import Array, Intervals, Mask
-from verification.steady.forms import ULP, Form, lifted
+from verification.steady.forms import ULP, Form, either, lifted
 
 _SWEEPS = 3
+_DEPENDENT = 4
+"""The last symbols are not parameters, and the conditions tie them to the others."""
 
 
 class Bound(NamedTuple):
@@ -37,22 +39,30 @@ def highest(quantity: Form, conditions: Form) -> Bound:
     for mine, theirs in zip(q, g, strict=True):
         totals += np.abs(mine + weights * theirs)
     totals += 1e-14 * weights * conditions.size
-    totals = np.fmin(totals, np.inf).reshape(-1, q.shape[1])
-    best, boxes = totals.argmin(0), np.arange(q.shape[1])
-    helps = totals[best, boxes] < quantity.sway
-    weight = weights.reshape(totals.shape)[best, boxes]
-    chosen = conditions[best % g.shape[1], boxes].scaled(weight)
-    total = quantity + Form(np.where(helps, chosen.terms, 0.0), np.where(helps, chosen.error, 0.0))
-    return Bound(np.fmin(total.range.hi, np.inf), np.fmin(total.error, np.inf), total.terms[1:].T)
+    totals, boxes = np.fmin(totals, np.inf), np.arange(q.shape[1])
+
+    def combined(totals: Array, unaided: Array) -> Form:
+        symbol, condition = np.divmod(totals.reshape(-1, len(boxes)).argmin(0), g.shape[1])
+        helps = totals[symbol, condition, boxes] < unaided
+        chosen = conditions[condition, boxes].scaled(weights[symbol, condition, boxes])
+        return either(helps, quantity + chosen, quantity)
+
+    total = combined(totals, quantity.sway)
+    # A narrowed side ties with the parameter that sets it, and only the latter's slope says much.
+    handicap = quantity.error + total.error + 0.02 * total.sway
+    totals[:-_DEPENDENT] += handicap
+    totals[weights == 0] = np.inf
+    slopes = combined(totals, quantity.sway + handicap).terms[1:].T
+    return Bound(np.fmin(total.range.hi, np.inf), np.fmin(total.error, np.inf), slopes)
 
 
-def narrowed(conditions: Form, first: int) -> tuple[Intervals, Mask]:
-    """Enclose the symbols from `first` on, and tell which boxes hold no point that meets all.
+def narrowed(conditions: Form) -> tuple[Intervals, Mask]:
+    """Enclose the dependent symbols, and tell which boxes hold no point that meets all.
 
     A condition is at most its `top`, with each symbol at its best end. Moving one symbol from
     that end by more than ``top / |slope|`` makes the condition fail.
     """
-    fixed, slopes = conditions.terms[1 : 1 + first], conditions.terms[1 + first :]
+    fixed, slopes = conditions.terms[1:-_DEPENDENT], conditions.terms[-_DEPENDENT:]
     spare = lifted(conditions.error + np.abs(fixed).sum(0) + 16 * ULP * conditions.size)
     lo = np.full((len(slopes), 1, slopes.shape[2]), -1.0)
     hi, empty = -lo, np.zeros(slopes.shape[2], dtype=bool)

@@ -14,6 +14,7 @@ Goal = Within | DoseCap | None
 
 _SINGLE = 4e-9
 _PATIENCE = 12
+_FEW = 48
 
 
 def rows_of(claim: Within) -> list[tuple[int, float]]:
@@ -54,8 +55,10 @@ class Goals:
                 limits = np.fmin(limits, np.where(settled, np.inf, wanted))
         over = np.fmax((values - limits) / size, 0.0)
         over = np.where(values > limits, over + 1e-300, 0.0)
-        rows, order = over.argmax(1), np.argsort(-over.max(1), kind="stable")
-        return order[: over.any(1).sum()], rows, limits[np.arange(count), rows]
+        rows, worst = over.argmax(1), over.max(1)
+        # Of many boxes only the worst go on, so that a budget that runs out was spent on them.
+        taken = min((worst > 0).sum(), max((worst >= worst.max() / 2).sum(), _FEW))
+        return np.argsort(-worst, kind="stable")[:taken], rows, limits[np.arange(count), rows]
 
     def _limits(self, claim: Goal, found: Assessment, reached: Array, size: Array) -> Array:
         values = found.bounds.value

@@ -49,7 +49,6 @@ def search(
             raise NotProvedError("No patient has a steady state.")
         found, work = Assessment.joined(parts), work + len(new)
         index, rows, limits = goals.pending(found, work)
-        # Near the end of the budget, the boxes that are furthest out go first.
         index = index[: max(0, most_boxes - work) // 4]
         if not (len(index) and rounds_left):
             break

@@ -34,9 +34,11 @@ class Branch:
         return self.parts[0]
 
     def cut(self, axis: int, step: float) -> list["Branch"]:
-        """Cut a side in two, between two points of its grid if it has one."""
+        """Cut a side in two by ratio, and between two points of its grid if it has one."""
         lo, hi = self.lo[axis], self.hi[axis]
         point = cut_point(Interval(lo, hi)) if lo < hi else None
+        if lo > 0 and hi < np.inf:
+            point = np.sqrt(lo) * np.sqrt(hi)
         if point is not None and step and hi - lo < 2.0**40 * step:
             point = (np.ceil(point / step - 0.25) - 0.5) * step
         if point is None or not lo < point < hi:
