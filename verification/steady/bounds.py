@@ -88,7 +88,7 @@ def steady_bounds(
         raise NotProvedError("The steady states could not be bounded.")
     ranges = {name: (-ends[2 * i] + 0.0, ends[2 * i + 1]) for i, name in enumerate(QUANTITIES)}
     evidence = {
-        "basis": assess.matrices.basis.tolist(),
+        "bases": [basis.tolist() for basis in assess.matrices.bases],
         "centred": assess.matrices.centred,
         "fineness": fineness,
         "cover": cover,

@@ -6,6 +6,8 @@ the regimen at that reading. These conditions narrow the sides that are not para
 tie those sides to the parameters when a quantity is bounded.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from verification.expressions.graph import ZERO, Node, X, node, walk
@@ -15,7 +17,7 @@ from verification.intervals.arrays import Array, Intervals, tighter, vacant, whe
 from verification.steady.assessment import Assessment
 from verification.steady.conditions import Bound, highest, narrowed
 from verification.steady.controller import GIVEN, OUTPUT, READING, Controller, Regimen
-from verification.steady.coordinates import best_coordinates
+from verification.steady.coordinates import Coordinates
 from verification.steady.curves import Value, absolute, evaluate
 from verification.steady.extremes import swing
 from verification.steady.forms import Form, count_of_terms, join
@@ -30,21 +32,20 @@ class Assessor:
     def __init__(self, laws: Laws, fineness: int) -> None:
         self.problem, self.execution = laws.loop.problem, laws.execution
         self.controller, self.fineness = Controller(laws), fineness
-        self.matrices, self._weights = best_coordinates(laws, fineness)
+        self.coordinates = Coordinates(laws, fineness)
+        self.matrices, count = self.coordinates.matrices, len(self.problem.parameters)
+        self.terms = count_of_terms(count + 1, self.matrices.paired(count))
         self._parameters = [node("param", value=p) for p in self.problem.parameters]
-        self.terms = count_of_terms(
-            len(self._parameters) + 1, self.matrices.paired(len(self._parameters))
-        )
         self._measurement = walk([self.problem.measurement])
 
-    def __call__(self, cases: Array, boxes: Intervals) -> Assessment:
+    def __call__(self, cases: Array, bases: Sequence[int], boxes: Intervals) -> Assessment:
         symbols = boxes.shape[1]
         sides = self.controller.on_grid(cases, [boxes[:, i] for i in range(symbols)])
         patient = {p: Value.side(sides[i], i, symbols) for i, p in enumerate(self._parameters)}
         measured, error = self._measure(patient, sides)
         sides[READING] = tighter(sides[READING], measured.range + (-error.range | error.range))
         regimen = self.controller.regimen(cases, sides)
-        phases = periodic(self.matrices, patient, regimen.period, len(cases), self.fineness)
+        phases = periodic(self.matrices, patient, regimen.period, bases, self.fineness)
         dose = regimen.dose.form.spread(len(cases))
         level = phases.pre_dose.with_symbols(symbols) * dose
         sides[OUTPUT] = tighter(sides[OUTPUT], level.range)
@@ -109,8 +110,12 @@ class Assessor:
         """Errors come from products, so add up how much each side moves the factors."""
         dose, period = regimen.dose.form, regimen.period.form
         total = np.zeros(boxes.shape[::-1])
-        total[:READING] = _shares(boxes)[:READING] * self._weights[:-1, None]
-        for form, weight in ((dose, 1.0), (period, 2 * self._weights[-1]), (measured.form, 1.0)):
+        total[:READING] = _shares(boxes)[:READING] * self.coordinates.weights[:-1, None]
+        for form, weight in (
+            (dose, 1.0),
+            (period, 2 * self.coordinates.weights[-1]),
+            (measured.form, 1.0),
+        ):
             total += weight * np.abs(form.terms[1:]) / form.size
         for form in (dose, period):
             total[READING] += 2 * form.error / form.size

@@ -11,6 +11,7 @@ the state may be *centred*: counted from its mean ``-A^-1 B / T``. It then has t
 added to the first, fixes the slow modes well.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -47,25 +48,28 @@ class Phases:
 
 
 def periodic(
-    matrices: Matrices, patient: dict[Node, Value], interval: Value, count: int, fineness: int
+    matrices: Matrices,
+    patient: dict[Node, Value],
+    interval: Value,
+    bases: Sequence[int],
+    fineness: int,
 ) -> Phases:
     """The forms keep a symbol for each parameter, and one more.
 
     The shortest step has ``|M t| <= 2**-fineness``.
     """
     plant, n, centred, used = matrices.plant, matrices.order, matrices.centred, len(patient) + 1
-    paired = matrices.paired(len(patient))
+    paired, count = matrices.paired(len(patient)), len(bases)
     values = evaluate(matrices.nodes, patient, len(interval.form.terms) - 1)
 
     def spread(value: Value, inverted: bool) -> Form:
         if inverted and paired:
             return inverse(spread(value, False))
-        return (
-            (reciprocal(value) if inverted else value).form.with_symbols(used, paired).spread(count)
-        )
+        affine = reciprocal(value).form if inverted else value.form
+        return affine.with_symbols(used, paired).spread(count)
 
     form = cache(lambda graph, inverted: spread(values[graph], inverted))
-    system, area = matrices.at(form)
+    system, area = matrices.at(form, bases)
     period, rate = spread(interval, False), spread(interval, True)
     infusion, lag = (
         None if t is ZERO else form(t, False) for t in (plant.infusion_time, plant.lag)

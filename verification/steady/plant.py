@@ -1,6 +1,6 @@
 """The plant's matrices as forms, in coordinates that keep the errors small."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import reduce
 from itertools import starmap
@@ -35,42 +35,52 @@ class Sums:
         table = np.array([[_float(p.get(m, Fraction())) for p in polynomials] for m in monomials])
         self.table = Form.exactly(table, 0).widened(np.abs(table) * ULP)
 
-    def at(self, form: Factor) -> Form:
-        """Return one row of the polynomials' values for each box."""
-        row = join([reduce(mul, starmap(form, factors))[:, None] for factors in self._monomials], 1)
-        return row @ row.like(self.table.centre).widened(self.table.error)
+    def at(self, form: Factor, tables: Form) -> Form:
+        """Return the monomials' values in each box, as a row, times that box's table."""
+        values = [reduce(mul, starmap(form, factors)) for factors in self._monomials]
+        row = join([value[:, None, None] for value in values], -1)
+        return (row @ row.like(tables.centre).widened(tables.error))[:, 0]
 
 
 class Matrices:
-    """``[[A, B], [C, 0]]`` for the state ``x`` with ``basis @ x`` the plant's own state."""
+    """``[[A, B], [C, 0]]`` for the state ``x`` with ``basis @ x`` the plant's own state.
+
+    Each box uses one of the `bases`.
+    """
 
     def __init__(self, plant: Realisation, basis: Array, centred: bool) -> None:
-        self.plant, self.basis, self.centred, self.order = plant, basis, centred, len(basis)
+        self.plant, self.centred, self.order = plant, centred, len(basis)
         n, atoms = self.order, list[Node]()
         entries = expand(plant.entries, atoms)
         *a, b, c = (entries[i : i + n] for i in range(0, len(entries), n))
         rows = [*([*row, entry] for row, entry in zip(a, b, strict=True)), [*c, {}]]
         self._entries = Sums([entry for row in rows for entry in row], atoms)
-        table = self._entries.table.reshaped(-1, n + 1, n + 1)
-        change = Form.exactly(block_diag(basis, 1.0)[None], 0)
-        self._entries.table = solve(change, table @ change).reshaped(-1, (n + 1) ** 2)
+        self.bases: list[Array] = []
+        self._tables: list[Form] = []
+        self.add_basis(basis)
         self._gain = _gain(plant) if centred else None
         graphs = self._entries.graphs + (self._gain.graphs if self._gain else [])
         self.nodes = walk([*graphs, plant.lag, plant.infusion_time])
+
+    def add_basis(self, basis: Array) -> int:
+        size, change = self.order + 1, Form.exactly(block_diag(basis, 1.0)[None], 0)
+        table = solve(change, self._entries.table.reshaped(-1, size, size) @ change)
+        self.bases.append(basis)
+        self._tables.append(table.reshaped(1, -1, size**2))
+        return len(self.bases) - 1
 
     def paired(self, parameters: int) -> bool:
         """Whether paired forms pay: a box costs about three times as much, but few are needed."""
         return self.order > 1 and 0 < parameters <= _MOST_PAIRED
 
-    def at(self, form: Factor) -> tuple[Form, Form]:
+    def at(self, form: Factor, bases: Sequence[int]) -> tuple[Form, Form]:
         """Return the matrix, and the area ``-C A^-1 B`` under the response to a unit dose."""
-        n = self.order
-        system = self._entries.at(form).reshaped(-1, n + 1, n + 1)
+        n, tables = self.order, join([self._tables[i] for i in bases])
+        system = self._entries.at(form, tables).reshaped(-1, n + 1, n + 1)
         if self._gain is None:
-            return system, -(system[:, n:, :n] @ solve(system[:, :n, :n], system[:, :n, n:]))[
-                :, 0, 0
-            ]
-        parts = self._gain.at(form)
+            filled = solve(system[:, :n, :n], -system[:, :n, n:])
+            return system, (system[:, n:, :n] @ filled)[:, 0, 0]
+        parts = self._gain.at(form, self._gain.table[None])
         return system, parts[:, 0] * inverse(parts[:, 1])
 
 

@@ -40,7 +40,7 @@ def search(
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         for some in (new[i : i + batch] for i in range(0, len(new), batch)):
             sides = Intervals([leaf.lo for leaf in some], [leaf.hi for leaf in some])
-            part = assess(cases[[leaf.case for leaf in some]], sides)
+            part = assess(cases[[leaf.case for leaf in some]], [leaf.basis for leaf in some], sides)
             leaves += compress(some, ~part.empty)
             parts.append(part.take(~part.empty))
             if tick:
@@ -56,6 +56,7 @@ def search(
         new = refine(chosen, found.take(index), rows[index], limits[index], controller)
         if not new:
             break
+        new = [leaf.rebased(assess.coordinates.basis_for(leaf.lo, leaf.hi)) for leaf in new]
         stays = np.array([leaf.entry is None for leaf in leaves])
         leaves, parts = list(compress(leaves, stays)), [found.take(stays)]
     return found, record(roots)

@@ -1,7 +1,8 @@
 """The boxes that cover the steady states, and how they are cut.
 
 The record is one tree for each case, in preorder. ``[axis, point]`` cuts a box in two closed
-halves, lower half first, ``"narrow"`` narrows it by the conditions, and None is a leaf.
+halves, lower half first, ``"narrow"`` narrows it by the conditions, a whole number names the basis
+to use from there down, and None is a leaf.
 """
 
 from dataclasses import dataclass, field
@@ -26,12 +27,23 @@ class Branch:
     case: int
     lo: list[float]
     hi: list[float]
+    basis: int = 0
     entry: Any = None
     parts: list["Branch"] = field(default_factory=list)
 
     def narrow(self, box: Intervals) -> "Branch":
-        self.entry, self.parts = "narrow", [Branch(self.case, box.lo.tolist(), box.hi.tolist())]
-        return self.parts[0]
+        return self._followed(
+            "narrow", Branch(self.case, box.lo.tolist(), box.hi.tolist(), self.basis)
+        )
+
+    def rebased(self, basis: int) -> "Branch":
+        if basis == self.basis:
+            return self
+        return self._followed(basis, Branch(self.case, self.lo, self.hi, basis))
+
+    def _followed(self, entry: Any, part: "Branch") -> "Branch":
+        self.entry, self.parts = entry, [part]
+        return part
 
     def cut(self, axis: int, step: float) -> list["Branch"]:
         """Cut a side in two by ratio, and between two points of its grid if it has one."""
@@ -44,7 +56,7 @@ class Branch:
         if point is None or not lo < point < hi:
             return [self]
         self.entry = [axis, point := float(point)]
-        self.parts = [Branch(self.case, list(self.lo), list(self.hi)) for _ in range(2)]
+        self.parts = [Branch(self.case, list(self.lo), list(self.hi), self.basis) for _ in range(2)]
         self.parts[0].hi[axis] = self.parts[1].lo[axis] = point
         return self.parts
 

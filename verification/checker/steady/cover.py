@@ -6,11 +6,12 @@ interval converge, a titration ends up holding no dose, and the limit of the pre
 a given interval. Every orbit then keeps the stated ranges from some time on.
 
 The cover is one tree for each case, in preorder: ``[axis, point]`` cuts a box, lower half first,
-``"narrow"`` narrows it, and null is a leaf.
+``"narrow"`` narrows it, a whole number names the basis to use from there down, and null is a leaf.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 from flint import arb
@@ -41,66 +42,65 @@ def verify_steady(
 
     Also verify the claims: bounds by quantity, and caps on the dose as ``(amount, window)``.
     """
-    basis, centred, fineness, cover, stated = fields(
-        evidence, "basis centred fineness cover ranges"
-    )
+    keys = "bases centred fineness cover ranges"
+    bases, centred, fineness, cover, stated = fields(evidence, keys)
     expect(type(centred) is bool, centred, "true or false")
     require(not problem.timing_error, "timing errors leave no steady state")
     ranges = dict(zip(QUANTITIES.split(), map(interval, fields(stated, QUANTITIES)), strict=True))
     require(ranges["period"].lo > 0, "the steady intervals are not positive")
     for name, bounds in (within or {}).items():
         require(ranges[name].inside(bounds), f"the claim on the {name} range is not established")
-    leaves = _Leaves(Plant(problem, basis, centred), whole(fineness, 1, 24), ranges, caps)
+    plants = [*map(Plant(problem, centred).in_basis, items(bases, least=1))]
+    leaves = _Leaves(plants, whole(fineness, 1, 24), ranges, caps)
     entries = iter(items(cover))
     for case in cases(problem):
         given = NONNEGATIVE if problem.dose_step else ZERO
-        leaves.verify(
-            case, (*problem.patients, between(*case.band), case.running, given, outputs), entries
-        )
+        root = (*problem.patients, between(*case.band), case.running, given, outputs)
+        leaves.verify(case, root, entries)
     require(not [*entries], "a cover has entries to spare")
     return ranges
 
 
+@dataclass(frozen=True)
 class _Leaves:
-    def __init__(
-        self,
-        plant: Plant,
-        fineness: int,
-        ranges: dict[str, Interval],
-        caps: Iterable[tuple[float, float]],
-    ) -> None:
-        self._plant, self._fineness, self._ranges, self._caps = plant, fineness, ranges, list(caps)
+    plants: list[Plant]
+    fineness: int
+    ranges: dict[str, Interval]
+    caps: Sequence[tuple[float, float]]
 
     def verify(self, case: Case, root: Box, entries: Iterator[Json]) -> None:
         """Walk one tree. None stands for a box that is known to be empty."""
-        pending: list[Box | None] = [root]
+        pending: list[tuple[Box | None, Plant]] = [(root, self.plants[0])]
         while pending:
             in_time()
-            box, entry = pending.pop(), next(entries, _MISSING)
+            (box, plant), entry = pending.pop(), next(entries, _MISSING)
             require(entry is not _MISSING, "a piece of a cover is missing")
             if entry is None:
-                require(
-                    box is None or self._keeps(case, box), "the steady states are not as stated"
-                )
+                kept = box is None or self._keeps(plant, case, box)
+                require(kept, "the steady states are not as stated")
             elif entry == "narrow":
-                pending.append(box and self._narrowed(case, box))
+                pending.append((box and self._narrowed(plant, case, box), plant))
+            elif type(entry) is int:
+                pending.append((box, self.plants[whole(entry, 0, len(self.plants) - 1)]))
             else:
                 axis = whole(items(entry, 2)[0], 0, len(root) - 1)
-                pending += _halves(box, axis, arb(number(entry[1])))[::-1]
+                pending += [(half, plant) for half in _halves(box, axis, arb(number(entry[1])))][
+                    ::-1
+                ]
 
-    def _narrowed(self, case: Case, box: Box) -> Box | None:
+    def _narrowed(self, plant: Plant, case: Case, box: Box) -> Box | None:
         try:
-            return Steady(self._plant, case, box, self._fineness).box
+            return Steady(plant, case, box, self.fineness).box
         except Empty:
             return None
 
-    def _keeps(self, case: Case, leaf: Box) -> bool:
+    def _keeps(self, plant: Plant, case: Case, leaf: Box) -> bool:
         pending = [(leaf, 0)]
         for _ in range(1 + _FURTHER_BOXES):
             box, depth = pending.pop()
             try:
-                steady = Steady(self._plant, case, box, self._fineness + 3 * bool(depth))
-                kept = self._regimens_keep(*steady.regimens()) and steady.outputs_keep(self._ranges)
+                steady = Steady(plant, case, box, self.fineness + 3 * bool(depth))
+                kept = self._regimens_keep(*steady.regimens()) and steady.outputs_keep(self.ranges)
             except Empty:
                 kept = True
             if not kept:
@@ -112,10 +112,10 @@ class _Leaves:
 
     def _regimens_keep(self, dose: Interval, period: Interval) -> bool:
         """With reading errors an orbit may also pass through leaves with slightly larger doses."""
-        if not (dose.inside(self._ranges["dose"]) and period.inside(self._ranges["period"])):
+        if not (dose.inside(self.ranges["dose"]) and period.inside(self.ranges["period"])):
             return False
-        mine, anywhere = (Fraction(x.floats()[1]) for x in (dose, self._ranges["dose"]))
-        for amount, window in self._caps:
+        mine, anywhere = (Fraction(x.floats()[1]) for x in (dose, self.ranges["dose"]))
+        for amount, window in self.caps:
             count = math.ceil(Fraction(window) / Fraction(period.floats()[0]))
             if not (count * mine < amount or count * anywhere <= amount):
                 return False

@@ -1,11 +1,13 @@
 """The plant's matrices as forms, with a last state that is always 1."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cache, reduce
 from operator import add, mul
 
 from flint import arb, arb_mat
 
+from verification.checker.deadline import in_time
 from verification.checker.problem import Problem
 from verification.checker.reading import Json, Rejected, items, number
 from verification.checker.steady.curves import Value, constant, evaluate, operate, reciprocal
@@ -19,31 +21,39 @@ Tables = dict[Monomial, arb_mat]
 
 
 class Plant:
-    """The state is taken in the given basis, which must be invertible."""
+    """The state is the plant's own, until `in_basis` changes it."""
 
-    def __init__(self, problem: Problem, basis: Json, centred: bool) -> None:
+    def __init__(self, problem: Problem, centred: bool) -> None:
         self.problem, self.centred, n = problem, centred, problem.order
         self.paired = n > 1 and 0 < len(problem.names) <= _MOST_PAIRED
         self.identity, self.last = identity(n + 1), arb_mat(n + 1, 1, [0] * n + [1])
+        done = expand(problem, [i for row in (*problem.a, problem.b, problem.c) for i in row])
+        none = [Laurent()]
+        a = [[done[i] for i in row] + none for row in problem.a] + [none * (n + 1)]
+        b = [none * n + [done[i]] for i in problem.b] + [none * (n + 1)]
+        self._tables = [*map(_tables, (a, b, [[done[i] for i in problem.c] + none]))]
+        if centred:
+            self._tables += [_tables([[part]]) for part in _gain(Transfer(problem))]
+        atoms = {row for table in self._tables for m in table for row, _ in m}
+        self._roots = [*atoms, problem.lag, problem.infusion_time]
+
+    def in_basis(self, basis: Json) -> "Plant":
+        in_time()
+        n, plant = self.problem.order, copy(self)
         rows = [[*map(number, items(row, n)), 0] for row in items(basis, n)]
         change = arb_mat([*rows, [0] * n + [1]])
         try:
             back = change.inv()
         except ZeroDivisionError:
-            raise Rejected("the basis of the steady states is singular") from None
-        done = expand(problem, [i for row in (*problem.a, problem.b, problem.c) for i in row])
-        none = [Laurent()]
-        a = [[done[i] for i in row] + none for row in problem.a] + [none * (n + 1)]
-        b = [none * n + [done[i]] for i in problem.b] + [none * (n + 1)]
-        self._tables = [
-            {m: back * x * change for m, x in _tables(a).items()},
-            {m: back * x for m, x in _tables(b).items()},
-            {m: x * change for m, x in _tables([[done[i] for i in problem.c] + none]).items()},
+            raise Rejected("a basis for the steady states is singular") from None
+        a, b, c, *gain = self._tables
+        plant._tables = [
+            {m: back * x * change for m, x in a.items()},
+            {m: back * x for m, x in b.items()},
+            {m: x * change for m, x in c.items()},
+            *gain,
         ]
-        if centred:
-            self._tables += [_tables([[part]]) for part in _gain(Transfer(problem))]
-        atoms = {row for table in self._tables for m in table for row, _ in m}
-        self._roots = [*atoms, problem.lag, problem.infusion_time]
+        return plant
 
     def form(self, value: Value, inverted: bool = False) -> Form:
         if not self.paired:
