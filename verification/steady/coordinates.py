@@ -39,8 +39,8 @@ class Coordinates:
                 tried.append((_excess(laws, matrices, boxes, fineness), kind, matrices))
             if tried[-1][0][0] < _GOOD_ENOUGH:
                 break
-        excess, self._kind, self.matrices = min(tried, key=lambda trial: trial[0][0])
-        weights = (np.sqrt(excess[0]) - np.sqrt(excess[1:])) * boxes.mag[0] / boxes.wid[0]
+        excess, self._kind, self.matrices = min(tried, key=lambda x: (x[0][-1], x[0][0]))
+        weights = (np.sqrt(excess[0]) - np.sqrt(excess[1:-1])) * boxes.mag[0] / boxes.wid[0]
         self.weights = np.where(np.isfinite(weights), np.maximum(weights, 0.02), 1.0)
         self._regions: dict[tuple[tuple[str, float], ...], int] = {(): 0}
         moving = parameters(plant.entries) if varies and self._kind != "own" else ()
@@ -60,11 +60,12 @@ class Coordinates:
 
 
 def _trial_boxes(laws: Laws) -> Intervals:
-    """Return a box of patients and periods, and then that box with each side in turn a point."""
+    """Return a box of patients and periods, then it with each side a point, then a larger box."""
     period = math.sqrt(laws.interval.lo * laws.interval.hi)
     ends = [*(side.endpoints for side in laws.loop.patients), (period * 0.9, period * 1.1)]
     whole = Intervals(*np.transpose(ends))
-    radii = whole.wid / 8 * bool(laws.loop.patients) * (1 - np.eye(len(ends) + 1, len(ends), -1))
+    shares = np.vstack([np.ones(len(ends)), 1 - np.eye(len(ends)), np.full(len(ends), 2)])
+    radii = whole.wid / 8 * shares * bool(laws.loop.patients)
     return Intervals(whole.mid - radii, whole.mid + radii)
 
 

@@ -14,10 +14,12 @@ from verification.intervals.arithmetic import Interval
 from verification.intervals.arrays import Array, Intervals
 from verification.intervals.cover import cut_point
 from verification.steady.assessment import Assessment
-from verification.steady.controller import OUTPUT, Controller
+from verification.steady.controller import OUTPUT, READING, Controller
 
 _WORTH_NARROWING = 0.9
 _SLOPE_WEIGHT = 0.15
+_DEPENDENT_WEIGHT = 0.5
+"""Cutting the parameters lets the other sides be narrowed, so those are cut less readily."""
 _HOPE = 3.0
 """A box is cut no further once its slack is expected to be within this factor of the room."""
 
@@ -86,8 +88,9 @@ def refine(
     steps = np.array([controller.step(axis - sides) for axis in range(sides)])
     cuttable = narrow.wid > np.maximum(1e-11 * np.fmin(narrow.mag, 1e300), steps / 2)
     cuttable[:, OUTPUT] = False
-    lost = ~(np.isfinite(slack) & np.isfinite(blame + slopes).all(1))
-    blame = np.where(lost[:, None], widths, blame) + 0.02 * widths * cuttable
+    lost = ~(np.isfinite(slack) & np.isfinite(slopes).all(1))
+    blame = np.where(np.isfinite(blame), blame, widths)
+    blame += np.where(lost, 0.3, 0.02)[:, None] * widths * cuttable
     slack, room = np.where(lost, 1.0, slack), np.where(lost, 0.0, room)
     total = blame.sum(1) + 1e-300
     slopes = np.where(lost[:, None], 0.0, np.abs(slopes))
@@ -101,6 +104,7 @@ def refine(
         scores = np.where(
             cuttable, (slack * left / total)[:, None] * blame + _SLOPE_WEIGHT * slopes, -1.0
         )
+        scores[:, READING:] *= _DEPENDENT_WEIGHT
         axis = scores.argmax(1)
         axes.append(np.where(goes_on & cuttable[rows, axis], axis, -1))
         blame[rows, axis] /= 2
