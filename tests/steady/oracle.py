@@ -89,7 +89,7 @@ class Patient:
                 return d * (factor(y) - 1) + change(y)
 
             edges = [edge for graph in (rule.factor, rule.change) for edge in jumps(graph)]
-            for edge in edges:
+            for edge in [*edges, *filter(None, (rule.hold_above, rule.hold_below))]:
                 near = _roots(lambda d, e=edge, g=gain: read(d * g) - e, rule.limits)
                 doses = sorted([*doses, *(d * (1 + x) for d in near for x in (-1e-11, 1e-11))])
             doses = [*doses, *_roots(move, doses)]
@@ -155,5 +155,7 @@ def excess(laws, found, count=3, top=1000.0):
         room = 1e-10 * max(-lo, hi)
         assert found.ranges[name][0] <= lo + room, (name, found.ranges[name], lo)
         assert hi - room <= found.ranges[name][1], (name, found.ranges[name], hi)
+    if not truth:
+        return truth, np.nan
     (lo, hi), (low, high) = truth["output"], found.ranges["output"]
     return truth, max(lo - low, high - hi) / max(hi - lo, 1e-2 * hi)

@@ -16,12 +16,13 @@ from verification.intervals import arrays
 from verification.intervals.arrays import Array, Intervals, tighter, vacant, where
 from verification.steady.assessment import Assessment
 from verification.steady.conditions import Bound, highest, narrowed
-from verification.steady.controller import GIVEN, OUTPUT, READING, Controller, Regimen
+from verification.steady.controller import OUTPUT, READING, Controller, Regimen
 from verification.steady.coordinates import Coordinates
 from verification.steady.curves import Value, absolute, evaluate
 from verification.steady.extremes import swing
 from verification.steady.forms import Form, count_of_terms, join
 from verification.steady.periodic import Phases, periodic
+from verification.steady.steering import blame, doubted
 
 _ROOM = np.array([0.05, 0.05, 0.05, 0.05, 0.15, 0.05, 0.05, 0.05])
 """The shares of their slack that the bounds on outputs leave to the checker. Orbits only tend to a
@@ -63,13 +64,9 @@ class Assessor:
         narrow = arrays.stack(sides)
         likely = np.min(every.centre + every.sway + every.error / 4, 0) >= 0
         bounds = self._bounds(cases, sides, phases, regimen, every[2:])
-        if regimen.conditions:
-            # A bound rests on one condition. The others may still cut off where it is reached.
-            lost = _shares(boxes) - _shares(narrow) + _doubt(regimen) * _shares(narrow)
-            doubt = np.abs(lost[READING:OUTPUT]).max(0)[:, None] * np.abs(bounds.value)
-            bounds = bounds._replace(slack=np.fmin(bounds.slack + doubt, np.inf))
-        blame = self._blame(boxes, regimen, measured)
-        return Assessment(narrow, empty | vacant(narrow).any(1), likely, bounds, blame)
+        bounds = doubted(bounds, boxes, narrow, regimen, measured.form)
+        blamed = blame(boxes, self.coordinates.weights, regimen, measured.form)
+        return Assessment(narrow, empty | vacant(narrow).any(1), likely, bounds, blamed)
 
     def _bounds(
         self,
@@ -106,24 +103,6 @@ class Assessor:
         error = form.scaled(share).shifted(errors.measurement_error)
         return measured, Value(error, size * share + errors.measurement_error)
 
-    def _blame(self, boxes: Intervals, regimen: Regimen, measured: Value) -> Array:
-        """Errors come from products, so add up how much each side moves the factors."""
-        dose, period = regimen.dose.form, regimen.period.form
-        total = np.zeros(boxes.shape[::-1])
-        total[:READING] = _shares(boxes)[:READING] * self.coordinates.weights[:-1, None]
-        for form, weight in (
-            (dose, 1.0),
-            (period, 2 * self.coordinates.weights[-1]),
-            (measured.form, 1.0),
-        ):
-            total += weight * np.abs(form.terms[1:]) / form.size
-        for form in (dose, period):
-            total[READING] += 2 * form.error / form.size
-        total[READING:OUTPUT] += _doubt(regimen) * _shares(boxes)[READING:OUTPUT]
-        total[GIVEN] += 3 * dose.error / dose.size
-        total[OUTPUT] = 0
-        return total.T
-
 
 def _narrowed(side: Intervals, share: Intervals) -> Intervals:
     """Keep a part of a side, with room for the checker's different rounding."""
@@ -131,16 +110,6 @@ def _narrowed(side: Intervals, share: Intervals) -> Intervals:
     part = share * radius + centre
     room = 1e-4 * np.maximum(part.wid, 0) + 1e-12 * part.mag
     return where(side.finite, tighter(side, part.padded(1.0, room)), side)
-
-
-def _shares(boxes: Intervals) -> Array:
-    """Return each side's width as a share of its size, with the boxes in the last axis."""
-    return np.fmin(boxes.wid / (boxes.mag + 1e-300), 2.0).T
-
-
-def _doubt(regimen: Regimen) -> Array | float:
-    """Return how much of the controller's conditions is error."""
-    return sum([g.error / (g.size + 1e-100) for g in regimen.conditions], 0.0)
 
 
 def _ends(side: Intervals) -> tuple[Array, Array]:
