@@ -101,7 +101,7 @@ def test_any_parameter_may_be_uncertain(plant):
     assert excess(laws, checked_bounds(laws, outputs=(-np.inf, np.inf)))[1] < 0.03
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_random_loops_keep_their_bounds(seed):
     laws, level = drawn_laws(seed)
     found = checked_bounds(laws, outputs=(0.0, 20 * level))

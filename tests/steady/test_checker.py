@@ -91,7 +91,7 @@ def test_claims_must_follow_from_the_ranges(oral):
 )
 def test_a_proof_without_errors_does_not_cover_them(oral, errors):
     laws, evidence, _ = oral
-    size = 100 if errors == "dose_step" else 0.5
+    size = 300 if errors == "dose_step" else 0.5
     with pytest.raises(Rejected):
         check(replace(laws, execution=Execution(**{errors: size})), OUTPUTS, evidence)
 

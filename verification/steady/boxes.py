@@ -59,6 +59,7 @@ class Assessor:
         every = join([g[None] for g in (*read, *tied, balance, -balance, *regimen.conditions)])
         shares, empty = narrowed(every.widened(_ROOM[0] * every.error))
         kept = [_narrowed(side, shares[i]) for i, side in enumerate(sides[READING:])]
+        kept[READING] = tighter(kept[READING], measured.range + (-error.range | error.range))
         empty |= regimen.impossible | vacant(arrays.stack(sides)).any(1)
         sides = self.controller.on_grid(cases, [*sides[:READING], *kept])
         narrow = arrays.stack(sides)

@@ -38,7 +38,7 @@ class Steady:
         sides[OUTPUT] = meet(sides[OUTPUT], self._level.range)
         forms = {i: Form.side(sides[i], i) for i in range(count + READING, count)}
         balance = forms[count + OUTPUT] - self._level
-        measured, (margin, _) = self._measure(sides)
+        measured, (margin, error) = self._measure(sides)
         gap = measured.form - forms[count + READING]
         read = [margin + gap, margin - gap]
         if (z := count + OUTPUT) in balance.slopes:
@@ -50,6 +50,7 @@ class Steady:
         for i, form in forms.items():
             if i in form.slopes:
                 sides[i] = meet(sides[i], around(form.centre) + around(form.slopes[i]) * shares[i])
+        sides[READING] = meet(sides[READING], measured.range + (error | -error))
         controller.put_on_grid(problem, case, sides)
         self.box, self._conditions = tuple(sides), Conditions(kept, count)
 

@@ -18,6 +18,8 @@ from verification.checker.steady.periodic import Periodic, Phase
 
 _MOST_PIECES = 20_000
 _MOST_TRIES = 400
+_DOUBT = 30
+"""The search for a high output leaves a piece that is short of it by this many excesses."""
 
 
 class Piece:
@@ -29,6 +31,10 @@ class Piece:
         moves = (drift * sizes(state.ball), drift * speed * arb(2) ** -(level + 1))
         self.excess = min(around(x[0, 0] * course.dose).hi for x in moves)
         self.range = (ends[0] | ends[1]) + around(self.excess * UNIT)
+
+    def hope(self, excesses: int) -> arb:
+        """Guess the best lower bound on the output that a time within the piece can give."""
+        return (max(end.lo for end in self.ends) + excesses * self.excess).upper()
 
     @cached_property
     def halves(self) -> list[Piece]:
@@ -89,8 +95,8 @@ def rise_above(pieces: list[Piece], level: arb) -> bool:
     for _ in range(_MOST_TRIES):
         if any(end.lo > level for piece in pending[-2:] for end in piece.ends):
             return True
-        if not pending:
+        if not (pending := [piece for piece in pending if piece.hope(_DOUBT) > level]):
             break
-        pending.sort(key=lambda piece: float(max(end.lo for end in piece.ends) + piece.excess))
+        pending.sort(key=lambda piece: float(piece.hope(1)))
         pending += pending.pop().halves
     return False
