@@ -80,6 +80,19 @@ def test_a_continuous_infusion_keeps_a_level_output():
     assert 20 - 1e-7 < lo < 20 < hi < 20 + 1e-7
 
 
+def test_a_tiny_trough_keeps_its_digits():
+    plant = ic.compartment_plant(rate=5, volume=1)
+    found = checked_bounds(laws_of(plant, fixed(10, 8)))
+    assert found.ranges["pre_dose"] == pytest.approx([10 * np.exp(-40)] * 2, rel=1e-8, abs=0)
+
+
+def test_constant_laws_need_no_measurement():
+    plant = ic.compartment_plant(rate=1, volume=1, measurement=lambda z: np.sqrt(z - 5))
+    found = checked_bounds(laws_of(plant, fixed(1, np.log(2))))
+    assert found.ranges["output"] == pytest.approx((1, 2), rel=1e-8)
+    assert found.evidence["cover"] == [None]
+
+
 TURN = varied("w", 2, 0.05)
 SPIRAL = ([[-0.3, 0, 0], [1, -0.5, TURN], [0, -TURN, -0.5]], [1, 0, 0], [0, 0, -0.2])
 MEETING = {"rate": varied("k", 0.3, 0.25), "absorption_rate": varied("ka", 0.3, 0.25)}

@@ -19,7 +19,7 @@ from verification.expressions.derivatives import derivative
 from verification.expressions.graph import Node, X, compose, node, walk
 from verification.hypothesis import Laws
 from verification.intervals.arrays import Array, Intervals, Mask, tighter
-from verification.steady.coordinates import best_coordinates
+from verification.steady.coordinates import Coordinates
 from verification.steady.curves import Value, evaluate
 from verification.steady.division import inverse, solve
 from verification.steady.forms import Form, join
@@ -55,7 +55,7 @@ def multiplier_bound(
 class _Test:
     def __init__(self, laws: Laws, slopes: tuple[float, float]) -> None:
         problem, self._slopes = laws.loop.problem, slopes
-        self._matrices = best_coordinates(laws, _FINENESS)[0]
+        self._matrices = Coordinates(laws, _FINENESS).matrices
         self._sides = [*(node("param", value=p) for p in problem.parameters), X]
         reading, curves = problem.measurement, (problem.interval, problem.dose)
         self._laws = [compose(law, reading) for law in curves]
@@ -78,9 +78,9 @@ class _Test:
                 return inverse(form(graph))
             return values[graph].form.with_symbols(symbols, paired).spread(count)
 
-        decay, by_wait, by_dose, c = self._cycle(form)
+        decay, by_wait, by_dose, c = self._cycle(form, count)
         patient, (wait, dose) = {n: given[n] for n in self._sides[:-1]}, self._laws
-        unit = periodic(self._matrices, patient, values[wait], count, _FINENESS).pre_dose
+        unit = periodic(self._matrices, patient, values[wait], [0] * count, _FINENESS).pre_dose
         level = unit * form(dose)
         balance = level - form(X)
         fast, blame = (
@@ -106,17 +106,17 @@ class _Test:
             blame += failed * sum(np.abs(p.terms[1 : 1 + symbols]) for p in polynomial)
         return _smaller(boxes, balance, blame, ~fast)
 
-    def _cycle(self, form: Factor) -> tuple[Form, ...]:
+    def _cycle(self, form: Factor, count: int) -> tuple[Form, ...]:
         """Return ``E``, ``A x``, ``g`` and ``C`` for the regimen that the laws ask for."""
         n, plant = self._matrices.order, self._matrices.plant
-        system, _ = self._matrices.at(form)
+        system, _ = self._matrices.at(form, [0] * count)
         wait, dose, lag, infusion = (
             form(graph, False)[:, None, None]
             for graph in (*self._laws, plant.lag, plant.infusion_time)
         )
         own, fed = np.zeros((2, n + 1, n + 1))
         own[:n, :n], fed[:n, n] = 1, 1
-        flow, count = system.scaled(own), len(system.error)
+        flow = system.scaled(own)
         phases = [flow * (wait - lag - infusion), flow * infusion + system.scaled(fed), flow * lag]
         moves = exponentials(join(phases), _FINENESS, None)[0][0]
         step = moves[:count] @ moves[count : 2 * count] @ moves[2 * count :]

@@ -46,7 +46,7 @@ class SteadyBounds:
     def holds(self, claim: Within | DoseCap) -> bool:
         """Return whether the claim is proved. False does not refute it."""
         if isinstance(claim, Within):
-            return claim.holds(*self.ranges[claim.of])
+            return bool(claim.holds(*self.ranges[claim.of]))
         return self.most_in_window(claim.window) <= claim.amount
 
     def most_in_window(self, window: float) -> float:

@@ -37,7 +37,9 @@ class Assessor:
         self.matrices, count = self.coordinates.matrices, len(self.problem.parameters)
         self.terms = count_of_terms(count + 1, self.matrices.paired(count))
         self._parameters = [node("param", value=p) for p in self.problem.parameters]
-        self._measurement = walk([self.problem.measurement])
+        # Constant laws read nothing, and their measurement need not even be defined.
+        reads = self.problem.titration or X in walk([self.problem.dose, self.problem.interval])
+        self._measurement = walk([self.problem.measurement if reads else ZERO])
 
     def __call__(self, cases: Array, bases: Sequence[int], boxes: Intervals) -> Assessment:
         symbols = boxes.shape[1]
@@ -97,7 +99,7 @@ class Assessor:
         """Return the measurement, and the most that a reading can differ from it."""
         symbols, errors = len(sides), self.execution
         given = {**patient, X: Value.side(sides[OUTPUT], symbols + OUTPUT, symbols)}
-        measured = evaluate(self._measurement, given, symbols)[self.problem.measurement]
+        measured = evaluate(self._measurement, given, symbols)[self._measurement[-1]]
         if not (share := errors.relative_error):
             return measured, Value.exactly(np.array([errors.measurement_error]), symbols)
         form, size = absolute(measured)

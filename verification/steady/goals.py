@@ -50,7 +50,7 @@ class Goals:
             if claim is not None and _broken(claim, found):
                 self._claims.remove(claim)
             elif (values > wanted).any() and self._gains(claim, work, gap.sum()):
-                hopeless = slack < (1e-11 if self._share is None else 1e-7) * size
+                hopeless = slack < (1e-11 if self._share is None else 1e-7) * np.abs(values)
                 settled = hopeless & found.likely[:, None] & isinstance(claim, Within)
                 limits = np.fmin(limits, np.where(settled, np.inf, wanted))
         over = np.fmax((values - limits) / size, 0.0)
@@ -84,7 +84,7 @@ class Goals:
         if gap < 0.8 * best or gap == np.inf:
             best, then, rounds = gap, work, 0
         self._marks[claim] = best, then, rounds + 1
-        return rounds < _PATIENCE and work < 4 * then + 600
+        return rounds < _PATIENCE and work < 4 * then + (100 if self._share is None else 600)
 
 
 def _broken(claim: Within | DoseCap, found: Assessment) -> bool:

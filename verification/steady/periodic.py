@@ -118,8 +118,8 @@ def exponentials(
 ) -> tuple[list[Form], Array, Form | None]:
     """Scale and square. Also return the mean of ``exp(M t)`` up to 1, where it is asked for.
 
-    With ``X = M t`` and ``v = |X| <= 1/2`` in the row-sum norm, row ``i`` of ``X^k`` sums to at
-    most ``r[i] v^(k - 1)``, where ``r`` holds the row sums of ``|X|``. That bounds each tail.
+    With ``X = M t`` and ``v = |X| <= 1/2`` in the row-sum norm, an entry of ``X^k`` is at most
+    ``v^(k - 2)`` times its row's sum and its column's largest entry in ``|X|``. That bounds a tail.
     """
     norms = generator.size.sum(-1).max(-1)
     largest = norms[norms < 2.0 ** (_MOST_SQUARINGS - fineness)].max(initial=0.0)
@@ -128,8 +128,8 @@ def exponentials(
     size, identity = x.size, np.eye(x.error.shape[-1])
     rows = lifted(size.sum(-1, keepdims=True))
     norm = rows.max(-2, keepdims=True)
-    norm = np.where(norm <= 0.5, norm, np.inf)
-    tail = lifted(rows * norm**3)
+    second = rows * size.max(-2, keepdims=True) * np.where(norm <= 0.5, 1.0, np.inf)
+    tail = lifted(second * norm**2)
     square = x @ x
     # The rounding of the factor 1/6 is within the spare half ulp that `scaled` adds.
     cube = (square @ x).scaled(1 / 6)
@@ -147,4 +147,4 @@ def exponentials(
             steps.append(step.shifted(identity))
         else:
             steps.append(steps[-1] @ steps[-1])
-    return steps[::-1], lifted(size + rows * norm), average
+    return steps[::-1], lifted(size + second), average

@@ -57,7 +57,12 @@ class Steady:
     def _measure(self, sides: list[Interval]) -> tuple[Value, Value]:
         """Return the measurement, and the most that a reading can differ from it."""
         problem, z = self._problem, side(sides[OUTPUT], len(sides) + OUTPUT)
-        measured = evaluate(problem, [problem.measurement], self._patient, z)[problem.measurement]
+        measured, row = constant(0), problem.measurement
+        # Constant laws read nothing, and their measurement need not even be defined.
+        if problem.titration or any(
+            problem.nodes[i].varies for i in (problem.dose, problem.interval)
+        ):
+            measured = evaluate(problem, [row], self._patient, z)[row]
         fixed = constant(problem.measurement_error)
         if not (share := problem.relative_error):
             return measured, fixed

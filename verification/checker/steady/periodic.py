@@ -8,7 +8,7 @@ decay ends. A *centred* state is counted from its mean, so its own mean is 0.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 from flint import arb, arb_mat
 
@@ -22,23 +22,25 @@ _MOST_SQUARINGS = 130
 class Phase:
     """``steps[k]`` is ``exp(M / 2^k)``, and the shortest has ``|M t| <= 2^-fineness``.
 
-    With row sums ``r`` of ``|M t|``, each at most ``v <= 1/2``, row ``i`` of the ``k``-th power
-    sums to at most ``r[i] v^(k - 1)``. That bounds the tail of each series.
+    If no row of ``|M t|`` sums to over ``v <= 1/2``, an entry of its ``k``-th power is at most
+    ``v^(k - 2)`` times its row's sum and its column's largest entry. That bounds a tail.
     """
 
     def __init__(self, generator: Form, fineness: int) -> None:
         self.generator, size = generator, sizes(generator.ball)
         n = size.nrows()
-        self._identity, rows = identity(n), size * arb_mat(n, n, [1] * n * n)
+        self._identity, rows = identity(n), size * arb_mat(n, 1, [1] * n)
         norm, squarings = max(rows[i, 0].upper() for i in range(n)), fineness
         while norm > 2 ** (squarings - fineness) and squarings < _MOST_SQUARINGS:
             squarings += 1
         t = arb(2) ** -squarings
         small = all(rows[i, 0] <= norm for i in range(n)) and norm * t <= 0.5
         v, squarings = (norm * t, squarings) if small else (UNKNOWN, 0)
-        x, self._tail = generator.scaled(t), rows * (t * v**3 * UNIT)
+        tops = [reduce(arb.max, column) for column in size.transpose().tolist()]
+        second = rows * arb_mat([tops]) * (t * t if small else UNKNOWN)
+        x, self._tail = generator.scaled(t), second * (v**2 * UNIT)
         self._powers = x, (square := x * x), square * x
-        self._creep = (size + rows * v) * t
+        self._creep = size * t + second
         self.steps = [self._series((1, 2, 6), 20)]
         for _ in range(squarings):
             self.steps.insert(0, self.steps[0] * self.steps[0])
