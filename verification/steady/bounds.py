@@ -1,9 +1,9 @@
 """The range of a loop's steady states over a box of patients.
 
 **Hypothesis**, which the caller proves. The plant is stable, each dose is complete by the next
-reading, and there are no timing errors. For each patient and orbit the dose and the interval tend
-to limits ``d`` and ``T``, a titration ends up holding no dose, and the limit of the pre-dose
-output lies in a given interval.
+reading, and there are no timing errors. For each patient and orbit the dose given, once rounded,
+and the interval tend to limits ``d`` and ``T``. A titration's running dose converges too, and it
+ends up holding no dose. The limit of the pre-dose output lies in a given interval.
 
 **Theorem.** The output then tends to the periodic response to ``d`` every ``T``, and some limit of
 the readings makes the controller keep that regimen. So the patient, with this steady state, lies

@@ -21,7 +21,7 @@ def blame(boxes: Intervals, weights: Array, regimen: Regimen, measured: Form) ->
         total += weight * np.abs(form.terms[1:]) / form.size
     for form in (dose, period):
         total[READING] += 2 * form.error / form.size
-    total[READING:OUTPUT] += _doubt(regimen) * _shares(boxes)[READING:OUTPUT]
+    total[READING:OUTPUT] += _doubt(regimen, _shares(boxes))
     total[GIVEN] += 3 * dose.error / dose.size
     total[OUTPUT] = 0
     return total.T
@@ -39,13 +39,19 @@ def doubted(
     shares = _shares(after)
     doubt = measured.error / (measured.sway + measured.error) * shares[OUTPUT]
     if regimen.conditions:
-        lost = _shares(before) - shares + _doubt(regimen) * shares
-        doubt = doubt + np.abs(lost[READING:OUTPUT]).max(0)
+        lost = (_shares(before) - shares)[READING:OUTPUT] + _doubt(regimen, shares)
+        doubt = doubt + np.abs(lost).max(0)
     widths = bounds.value.reshape(len(after), -1, 2).sum(2).repeat(2, 1)
     more = np.fmin(np.nan_to_num(doubt)[:, None] * np.abs(bounds.value), widths)
     return bounds._replace(slack=bounds.slack + np.fmax(more, 0.0))
 
 
-def _doubt(regimen: Regimen) -> Array | float:
-    """Return how much of the controller's conditions is error."""
-    return sum([g.error / (g.size + 1e-100) for g in regimen.conditions], 0.0)
+def _doubt(regimen: Regimen, shares: Array) -> Array:
+    """Return the shares of the reading and the doses that the conditions' errors leave open."""
+    total = np.zeros(shares[READING:OUTPUT].shape)
+    for g in regimen.conditions:
+        size = g.size + 1e-100
+        parts = np.abs(g.terms[READING:OUTPUT]) / size
+        parts[0] = 1.0
+        total += parts * g.error / size
+    return total * shares[READING:OUTPUT]

@@ -1,9 +1,10 @@
 """Every steady state lies in a leaf of the cover, and every leaf keeps the stated ranges.
 
 **Hypothesis**, which the caller verifies. The plant is defined and stable, each dose is complete
-by the next reading, and there are no timing errors. For each patient and orbit the dose and the
-interval converge, a titration ends up holding no dose, and the limit of the pre-dose output lies in
-a given interval. Every orbit then keeps the stated ranges from some time on.
+by the next reading, and there are no timing errors. For each patient and orbit the dose given, once
+rounded, and the interval converge. So does a titration's running dose, and it ends up holding no
+dose. The limit of the pre-dose output lies in a given interval. Every orbit then keeps the stated
+ranges from some time on.
 
 The cover is one tree for each case, in preorder: ``[axis, point]`` cuts a box, lower half first,
 ``"narrow"`` narrows it, a whole number names the basis to use from there down, and null is a leaf.
