@@ -65,13 +65,15 @@ class Search:
         self.margin = (0.002 if problem.order == 1 else 0.006) if uncertain else 0.0002
         if not demands.execution.exact or (demands.tabular and feedback):
             self.margin = 2 * max(self.margin, 0.003)
+        # Under errors or above first order, a loop that swings takes ten times as long to prove.
+        self._caution = int(not demands.execution.exact or (uncertain and problem.order > 1))
         self.failure: Certificate | None = None
         """The last certificate that did not prove its claims."""
 
     def propose(self, goal: Goal | None = None) -> Proposal:
         """Return the best rule in floats, which need not work."""
         self._prover.progress.begin(self._what)
-        goal = goal or Goal(self._demands, self.margin)
+        goal = goal or Goal(self._demands, self.margin, self._caution)
         for cuts in range(_MOST_CUTS):
             if cuts == _MOST_CUTS // 2 and goal.caution == 0:
                 # The rules are dodging each patient that is added, by saturating a law there.
@@ -91,8 +93,7 @@ class Search:
 
     def prove(self) -> Proved | None:
         """Return the best rule that could be proved."""
-        # Bounds under errors are slow to prove, and loose, for a loop that swings.
-        goal = Goal(self._demands, self.margin, caution=int(not self._demands.execution.exact))
+        goal = Goal(self._demands, self.margin, self._caution)
         for _ in range(_MOST_PROOFS):
             if not (proposal := self.propose(goal)).works:
                 return None
