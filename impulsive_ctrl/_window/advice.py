@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from impulsive_ctrl._window.demands import Allowed, Demands, Goal
+from impulsive_ctrl._window.demands import Allowed, Demands
+from impulsive_ctrl._window.goal import Goal
 from impulsive_ctrl._window.impossible import proof_of_impossibility
 from impulsive_ctrl._window.prover import Prover
 from impulsive_ctrl._window.proving import Search

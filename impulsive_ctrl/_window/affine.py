@@ -11,16 +11,13 @@ import numpy as np
 
 from impulsive_ctrl._model.controller import PulseModulator
 from impulsive_ctrl._model.curves import SaturatedAffine
-from impulsive_ctrl._window.demands import Demands, Goal, Outcome
+from impulsive_ctrl._window.demands import Demands
+from impulsive_ctrl._window.goal import CAUTIONS, Goal, Outcome
 from impulsive_ctrl._window.orbits import Errors, Rules, extreme_errors
 from impulsive_ctrl._window.patients import Patients, Step, output
 from verification.problem import Array, Execution
 
 _EXACT = Execution(), Errors()
-_CAUTIONS = ((1.0, 0.93, 0.04), (0.75, 0.8, 0.3), (0.5, 0.6, 3.0), (0.25, 0.4, 30.0))
-"""For each level: the size of the most negative multiplier to accept; the most that two doses may
-leave of a large error; and by what share a law may miss a limit and still count as on it."""
-CAUTIONS = len(_CAUTIONS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +59,7 @@ class Affine(Rules):
             cap = np.maximum(cap, demands.over_the_cap(opening, periodic=False).max(axis=0))
         feedback = self.coefficients[[1, 3]].any(axis=0)
         excesses = [cap + max(goal.margin, 0) * feedback]
-        swing, rival, reach = _CAUTIONS[goal.caution]
+        swing, rival, reach, _ = CAUTIONS[goal.caution]
         multipliers = self.multipliers(patients, cycle, reach if goal.spare else 1e-9)
         if demands.local_rate < np.inf:
             excesses.append(np.abs(multipliers).max(axis=0) - demands.local_rate * (1 - goal.spare))

@@ -9,8 +9,9 @@ steps. The winner is then rounded to few digits. All of this only proposes.
 import numpy as np
 
 from impulsive_ctrl._window.affine import Affine
-from impulsive_ctrl._window.demands import Demands, Goal
+from impulsive_ctrl._window.demands import Demands
 from impulsive_ctrl._window.digits import with_few_digits
+from impulsive_ctrl._window.goal import CAUTIONS, Goal
 from impulsive_ctrl._window.patients import Patients, output
 from verification.problem import Array
 from verification.slopes.step import SEEDS, best_steps
@@ -162,5 +163,4 @@ class CoefficientSearch:
 
 
 def _gentleness(goal: Goal) -> float:
-    """The price of steep slopes, which are slow to prove and pass on the errors of readings."""
-    return 0.008 if goal.demands.objective == "fewest_doses" else 0.003
+    return CAUTIONS[goal.caution].price * (1 if goal.demands.objective == "fewest_doses" else 0.4)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -128,53 +128,3 @@ class Demands:
             if not (over < short).any():
                 break
         return np.asarray(best.max(axis=0))
-
-
-class Outcome(NamedTuple):
-    """How each rule does. The first two are indexed ``[row, patient, rule]``."""
-
-    overshoots: Array
-    """A row for each of `Demands.ends`; below 0 there is a margin."""
-    excesses: Array
-    """Rows that must not be above 0, such as a multiplier less its ceiling."""
-    period: Array
-    """The nominal patient's mean wait in the long run."""
-
-
-@dataclass(frozen=True)
-class Goal:
-    """The demands, with the room that is left for the prover."""
-
-    demands: Demands
-    margin: float
-    """The share of each range to stay clear of. At minus infinity the ranges are only a wish."""
-    caution: int = 0
-    """How far to keep from slopes that make the loop swing."""
-    spare: float = 0.003
-    """The share by which to stay below each ceiling on a rate."""
-
-    def eased(self, share: float) -> "Goal":
-        """Return the goal with only this share of the room."""
-        margin = self.margin * share if self.margin > 0 else self.margin
-        return replace(self, margin=margin, spare=self.spare * share)
-
-    def rows(self, outcome: Outcome) -> tuple[Array, Array]:
-        """Return the costs and the excesses, each ``[row, patient, rule]``. The largest counts.
-
-        The objective that was not chosen breaks ties.
-        """
-        period = np.log(outcome.period / self.demands.intervals.limits[1])
-        # A range with an open end has no widest margin, so a margin counts only up to a point.
-        if self.demands.objective == "fewest_doses":
-            costs = 0.1 * np.maximum(outcome.overshoots, -0.25) - period
-        else:
-            costs = np.maximum(outcome.overshoots, -0.9) - 0.004 * period
-        short = outcome.overshoots + self.margins[:, None, None]
-        excesses = np.concatenate([np.maximum(short, -1), outcome.excesses])
-        return np.nan_to_num(costs, nan=1e6), np.nan_to_num(excesses, nan=1e6, posinf=1e6)
-
-    @cached_property
-    def margins(self) -> Array:
-        """An end near 0 needs little room, because proofs of small numbers are tight."""
-        shares = [min(1, max(abs(end.bound) / end.scale, 1e-9)) for end in self.demands.ends]
-        return np.array([self.margin * share for share in shares])

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from impulsive_ctrl._window.affine import Affine
-from impulsive_ctrl._window.demands import Goal
+from impulsive_ctrl._window.goal import Goal
 from impulsive_ctrl._window.patients import Patients
 
 

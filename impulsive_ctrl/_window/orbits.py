@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from impulsive_ctrl._model.controller import PulseModulator
-from impulsive_ctrl._window.demands import Demands, Goal, Outcome
+from impulsive_ctrl._window.demands import Demands
+from impulsive_ctrl._window.goal import Goal, Outcome
 from impulsive_ctrl._window.modes import Modes
 from impulsive_ctrl._window.patients import Patients, Step, output
 from verification.problem import Array, Execution

@@ -15,6 +15,10 @@ from verification.certificates.request import Request
 from verification.problem import Problem
 
 
+class TooLong(Exception):
+    """A proof has used up the cells that it was given."""
+
+
 class Progress:
     """Counts stages on a bar, whose total grows when a stage has to be repeated."""
 
@@ -27,7 +31,7 @@ class Progress:
         self._bar.set_postfix_str(stage, refresh=False)
         self._bar.update(int(self._begun > 1))
 
-    def tick(self, cells: int) -> None:
+    def tick(self) -> None:
         """Show that a long proof is alive."""
         self._bar.miniters = 0
         self._bar.update(0)
@@ -40,13 +44,22 @@ class Prover:
         self.plant, self.progress, self._n_jobs = plant, progress, n_jobs
         self.problem: Problem = problem_of(ImpulsiveLoop(plant, PulseModulator(1.0, 1.0)))
         self._known: dict[tuple[str, Request], Certificate] = {}
+        self.cells = 0
+        """How many cells of patients the last proof tried."""
 
-    def __call__(self, loop: ImpulsiveLoop, demands: Demands) -> Certificate:
+    def __call__(self, loop: ImpulsiveLoop, demands: Demands, most_cells: float) -> Certificate:
+        def tick(cells: int) -> None:
+            self.progress.tick()
+            self.cells += cells
+            if self.cells > most_cells:
+                raise TooLong
+
         start = demands.start
         if start and start.trough:
             start = replace(start, trough=trough_rule(loop))
         request = Request("auto", demands.claims, demands.execution, start, n_jobs=self._n_jobs)
         if (key := (repr(loop.controller), request)) not in self._known:
             self.progress.begin("proving")
-            self._known[key] = certify(problem_of(loop), request, self.progress.tick)
+            self.cells = 0
+            self._known[key] = certify(problem_of(loop), request, tick)
         return self._known[key]

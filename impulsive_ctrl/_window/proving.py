@@ -5,18 +5,19 @@ of those join the few. So does the patient of a counterexample. A proof that fai
 patient to show makes the next proposal leave a wider margin, or keep to gentler slopes.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from impulsive_ctrl._model.loop import ImpulsiveLoop
-from impulsive_ctrl._window.affine import CAUTIONS
 from impulsive_ctrl._window.coefficients import CoefficientSearch
-from impulsive_ctrl._window.demands import Demands, Goal, Outcome
+from impulsive_ctrl._window.demands import Demands
+from impulsive_ctrl._window.goal import CAUTIONS, Goal, Outcome
 from impulsive_ctrl._window.orbits import Rules
 from impulsive_ctrl._window.patients import Patients, box_sample, telling
-from impulsive_ctrl._window.prover import Prover
+from impulsive_ctrl._window.prover import Prover, TooLong
 from impulsive_ctrl._window.rows import TableSearch
 from impulsive_ctrl._window.tables import Tables
 from verification.certificates.certificate import Certificate
@@ -24,6 +25,8 @@ from verification.problem import Array
 
 _MOST_CUTS = 10
 _MOST_PROOFS = 5
+_MOST_CELLS = 400
+"""How many cells of patients the prover may try, on a rule that is only an improvement."""
 
 
 class Proposal(NamedTuple):
@@ -65,15 +68,17 @@ class Search:
         self.margin = (0.002 if problem.order == 1 else 0.006) if uncertain else 0.0002
         if not demands.execution.exact or (demands.tabular and feedback):
             self.margin = 2 * max(self.margin, 0.003)
-        # Under errors or above first order, a loop that swings takes ten times as long to prove.
-        self._caution = int(not demands.execution.exact or (uncertain and problem.order > 1))
+        # Steep slopes are slow to prove under errors, and far slower for a higher-order box.
+        costly = feedback and not demands.tabular and uncertain and problem.order > 1
+        self._boldest = int(costly or not demands.execution.exact)
+        self._first = 4 if costly else self._boldest
         self.failure: Certificate | None = None
         """The last certificate that did not prove its claims."""
 
     def propose(self, goal: Goal | None = None) -> Proposal:
         """Return the best rule in floats, which need not work."""
         self._prover.progress.begin(self._what)
-        goal = goal or Goal(self._demands, self.margin, self._caution)
+        goal = goal or Goal(self._demands, self.margin, self._boldest)
         for cuts in range(_MOST_CUTS):
             if cuts == _MOST_CUTS // 2 and goal.caution == 0:
                 # The rules are dodging each patient that is added, by saturating a law there.
@@ -92,28 +97,53 @@ class Search:
         return proposal
 
     def prove(self) -> Proved | None:
-        """Return the best rule that could be proved."""
-        goal = Goal(self._demands, self.margin, self._caution)
-        for _ in range(_MOST_PROOFS):
-            if not (proposal := self.propose(goal)).works:
-                return None
-            if found := self.certified(proposal, self._demands):
-                return found
-            assert self.failure is not None
-            if self._learns_from(self.failure, proposal, goal):
-                continue
-            if self.failure.claims[0]:
-                slack = -float(proposal.outcome.overshoots.max())
-                goal = replace(goal, margin=max(3 * goal.margin, 1.5 * slack))
-            elif goal.caution + 1 == CAUTIONS:
+        """Return the best rule that could be proved: a cautious one first, and then bolder ones."""
+        goal = Goal(self._demands, self.margin, self._first)
+        while not (proposal := self.propose(goal)).works and goal.caution > self._boldest:
+            goal = replace(goal, caution=goal.caution - 1)
+        for attempt in range(_MOST_PROOFS):
+            proposal = self.propose(goal) if attempt else proposal
+            if not proposal.works:
                 break
-            if not (self.failure.claims[0] and self._demands.execution.exact):
-                goal = replace(goal, caution=min(goal.caution + 1, CAUTIONS - 1))
+            if found := self.certified(proposal, self._demands):
+                return found if attempt else self._bolder(found, goal)
+            if not self._learns_from_failure(proposal, goal):
+                goal = self._with_more_room(proposal, goal)
         return None
 
-    def certified(self, proposal: Proposal, demands: Demands) -> Proved | None:
+    def _with_more_room(self, proposal: Proposal, goal: Goal) -> Goal:
+        assert self.failure is not None
+        if converges := bool(self.failure.claims[0]):
+            slack = -float(proposal.outcome.overshoots.max())
+            goal = replace(goal, margin=max(3 * goal.margin, 1.5 * slack))
+        if converges and self._demands.execution.exact:
+            return goal
+        return replace(goal, caution=min(goal.caution + 1, len(CAUTIONS) - 1))
+
+    def _bolder(self, best: Proved, goal: Goal) -> Proved:
+        """Prove steeper rules, for as long as they gain something and their proofs stay short."""
+        for caution in range(goal.caution - 1, self._boldest - 1, -1):
+            if self._prover.cells > _MOST_CELLS / 3:
+                break
+            proposal = self.propose(replace(goal, caution=caution))
+            if (
+                proposal.works
+                and goal.cost(proposal.outcome) < goal.cost(best.proposal.outcome) - 0.02
+            ):
+                try:
+                    found = self.certified(proposal, self._demands, _MOST_CELLS)
+                except TooLong:
+                    found = None
+                if found is None:
+                    break
+                best = found
+        return best
+
+    def certified(
+        self, proposal: Proposal, demands: Demands, cells: float = math.inf
+    ) -> Proved | None:
         loop = ImpulsiveLoop(self._prover.plant, proposal.rule.controller())
-        if not (certificate := self._prover(loop, demands)):
+        if not (certificate := self._prover(loop, demands, cells)):
             self.failure = certificate
             return None
         period = proposal.outcome.period
@@ -121,12 +151,13 @@ class Search:
             period = proposal.rule.period(self.crowd, demands)
         return Proved(loop, certificate, float(period[0]), proposal)
 
-    def _learns_from(self, certificate: Certificate, proposal: Proposal, goal: Goal) -> bool:
+    def _learns_from_failure(self, proposal: Proposal, goal: Goal) -> bool:
         """Add the patient of a counterexample, and return whether floats now see the fault."""
-        parameters = self._prover.problem.parameters
-        if not (certificate.witness and parameters):
+        assert self.failure is not None
+        parameters, witness = self._prover.problem.parameters, self.failure.witness
+        if not (witness and parameters):
             return False
-        patient = np.array([[certificate.witness.patient[p.name] for p in parameters]])
+        patient = np.array([[witness.patient[p.name] for p in parameters]])
         self.crowd = self.crowd.having(np.vstack([self.crowd.values, patient]))
         outcome = proposal.rule.outcome(self.crowd, goal.eased(0))
         return self._add(patient) and not Proposal(proposal.rule, outcome).works

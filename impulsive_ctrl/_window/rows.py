@@ -12,7 +12,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from impulsive_ctrl._window.demands import Allowed, Demands, Goal
+from impulsive_ctrl._window.demands import Allowed, Demands
+from impulsive_ctrl._window.goal import Goal
 from impulsive_ctrl._window.patients import Patients, output
 from impulsive_ctrl._window.tables import Tables
 from verification.problem import Array

@@ -16,9 +16,10 @@ from impulsive_ctrl._model.requirements import require_modulator
 from impulsive_ctrl._progress import progress_bar
 from impulsive_ctrl._proof.request import claims_of, execution_of, start_of
 from impulsive_ctrl._window import advice
-from impulsive_ctrl._window.demands import OBJECTIVES, Demands, Goal
+from impulsive_ctrl._window.demands import OBJECTIVES, Demands
+from impulsive_ctrl._window.goal import Goal
 from impulsive_ctrl._window.prover import Progress, Prover
-from impulsive_ctrl._window.proving import Proposal, Proved, Search
+from impulsive_ctrl._window.proving import Proposal, Search
 from impulsive_ctrl._window.request import allowed, require_usable
 from impulsive_ctrl._window.result import FixedSchedule, WindowDesign
 
@@ -136,7 +137,9 @@ def _best(prover: Prover, demands: Demands) -> WindowDesign:
         fixed
         and Proposal(fixed.proposal.rule, fixed.proposal.rule.outcome(search.crowd, goal)).works
     ):
-        rule = min(filter(None, (fixed, rule)), key=lambda proved: _cost(proved, goal))
+        rule = min(
+            filter(None, (fixed, rule)), key=lambda proved: goal.cost(proved.proposal.outcome)
+        )
     if rule is None:
         raise advice.nothing_found(prover, search, demands)
     schedule = None
@@ -146,7 +149,3 @@ def _best(prover: Prover, demands: Demands) -> WindowDesign:
     return WindowDesign(
         rule.loop, rule.certificate, schedule, rule.period, demands.objective, demands.claims
     )
-
-
-def _cost(proved: Proved, goal: Goal) -> float:
-    return float(goal.rows(proved.proposal.outcome)[0].max())

@@ -12,7 +12,8 @@ import numpy as np
 
 from impulsive_ctrl._model.bands import Bands
 from impulsive_ctrl._model.controller import PulseModulator
-from impulsive_ctrl._window.demands import Demands, Goal, Outcome
+from impulsive_ctrl._window.demands import Demands
+from impulsive_ctrl._window.goal import Goal, Outcome
 from impulsive_ctrl._window.modes import Modes
 from impulsive_ctrl._window.orbits import Errors, Rules, extreme_errors, misread
 from impulsive_ctrl._window.patients import Patients, Step, output
