@@ -59,7 +59,7 @@ class Affine(Rules):
             cap = np.maximum(cap, demands.over_the_cap(opening, periodic=False).max(axis=0))
         feedback = self.coefficients[[1, 3]].any(axis=0)
         excesses = [cap + max(goal.margin, 0) * feedback]
-        swing, rival, reach, _ = CAUTIONS[goal.caution]
+        swing, rival, reach, *_ = CAUTIONS[goal.caution]
         multipliers = self.multipliers(patients, cycle, reach if goal.spare else 1e-9)
         if demands.local_rate < np.inf:
             excesses.append(np.abs(multipliers).max(axis=0) - demands.local_rate * (1 - goal.spare))

@@ -19,15 +19,19 @@ class Caution(NamedTuple):
     """By what share a law may miss a limit, and still count as being on it."""
     price: float
     """The cost of steep slopes, which are slow to prove and pass on the errors of readings."""
+    rows: int = 5
+    """The most rows of a table."""
+    one_interval: bool = False
+    """Whether they must all have the same interval."""
 
 
 CAUTIONS = (
     Caution(1.0, 0.93, 0.04, 0.008),
     Caution(0.75, 0.8, 0.3, 0.008),
     Caution(0.5, 0.6, 3.0, 0.015),
-    Caution(0.25, 0.4, 30.0, 0.03),
-    Caution(0.25, 0.4, 30.0, 0.4),
-    Caution(0.25, 0.4, 30.0, 2.0),
+    Caution(0.25, 0.4, 30.0, 0.03, rows=3, one_interval=True),
+    Caution(0.25, 0.4, 30.0, 0.4, rows=2, one_interval=True),
+    Caution(0.25, 0.4, 30.0, 2.0, rows=2, one_interval=True),
 )
 
 

@@ -65,13 +65,13 @@ class Search:
         self._search = kind(demands, self._sample, feedback=feedback)
         self._what = "searching for " + ("a rule" if feedback else "a fixed schedule")
         uncertain = any(p.lo < p.hi for p in problem.parameters)
+        # Strong feedback is slow to prove under errors, and far slower for a higher-order box.
+        costly = feedback and uncertain and problem.order > 1
+        self._boldest = int(costly or not demands.execution.exact)
+        self._first = 4 if costly else self._boldest
         self.margin = (0.002 if problem.order == 1 else 0.006) if uncertain else 0.0002
         if not demands.execution.exact or (demands.tabular and feedback):
             self.margin = 2 * max(self.margin, 0.003)
-        # Steep slopes are slow to prove under errors, and far slower for a higher-order box.
-        costly = feedback and not demands.tabular and uncertain and problem.order > 1
-        self._boldest = int(costly or not demands.execution.exact)
-        self._first = 4 if costly else self._boldest
         self.failure: Certificate | None = None
         """The last certificate that did not prove its claims."""
 
@@ -113,8 +113,11 @@ class Search:
 
     def _with_more_room(self, proposal: Proposal, goal: Goal) -> Goal:
         assert self.failure is not None
+        slack = -float(proposal.outcome.overshoots.max())
+        if self._demands.tabular and slack > 0.1:
+            # The margin is not the cause, but a simpler table is easier to prove.
+            return replace(goal, caution=min(max(goal.caution + 1, 3), len(CAUTIONS) - 1))
         if converges := bool(self.failure.claims[0]):
-            slack = -float(proposal.outcome.overshoots.max())
             goal = replace(goal, margin=max(3 * goal.margin, 1.5 * slack))
         if converges and self._demands.execution.exact:
             return goal

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from impulsive_ctrl._window.demands import Allowed, Demands
-from impulsive_ctrl._window.goal import Goal
+from impulsive_ctrl._window.goal import CAUTIONS, Goal
 from impulsive_ctrl._window.patients import Patients, output
 from impulsive_ctrl._window.tables import Tables
 from verification.problem import Array
@@ -21,7 +21,6 @@ from verification.problem import Array
 Places = NDArray[np.intp]
 """Indexed ``[table, (lower edge, dose, interval), row]``. The first row has no lower edge."""
 
-MOST_ROWS = 5
 _KEPT, _CHILDREN, _BATCH = 24, 200, 400
 
 
@@ -30,7 +29,7 @@ class TableSearch:
 
     def __init__(self, demands: Demands, patients: Patients, *, feedback: bool) -> None:
         self._demands, self._nominal = demands, patients.nominal
-        self._most = MOST_ROWS if feedback else 1
+        self._feedback = feedback
         self._levels = np.geomspace(*demands.levels, 41)
         self._readings = self._nominal.read(self._levels)[0]
         self._way = 1 if self._readings[-1] >= self._readings[0] else -1
@@ -38,6 +37,7 @@ class TableSearch:
         self._doses = _choices(demands.doses, demands.execution.dose_step)
         self._waits = _choices(demands.intervals, 0.0)
         self._sizes = np.array([len(self._edges), len(self._doses), len(self._waits)])[:, None]
+        self._tried: set[tuple[int, int]] = set()
         self._rng, self._kept = np.random.default_rng(0), dict[int, Places]()
 
     def best(self, patients: Patients, goal: Goal) -> Tables:
@@ -45,11 +45,13 @@ class TableSearch:
         single = np.array([*product([0], *map(range, self._sizes[1:, 0]))])[:, :, None]
         self._kept[1], merits = self._select(single, patients, goal)
         found = [merits[0]]
-        for rows in range(2, min(self._most, len(self._edges) + 1) + 1):
-            again = rows in self._kept
+        most = CAUTIONS[goal.caution].rows if self._feedback else 1
+        for rows in range(2, min(most, len(self._edges) + 1) + 1):
+            again = (rows, goal.caution) in self._tried
+            self._tried.add((rows, goal.caution))
             seeds = [
                 self._split(self._kept[rows - 1]),
-                self._proportional(rows, 100 if again else 500),
+                self._proportional(rows, 150 if again else 500),
             ]
             seeds += [self._kept[rows] if again else self._flat(rows)]
             tables, merits = self._select(np.concatenate(seeds), patients, goal)
@@ -73,6 +75,9 @@ class TableSearch:
 
     def _select(self, places: Places, patients: Patients, goal: Goal) -> tuple[Places, Array]:
         """Return the best of these tables, best first, with their merits."""
+        if CAUTIONS[goal.caution].one_interval:
+            places = places.copy()
+            places[:, 2] = places[:, 2].max(axis=1, keepdims=True)
         rates = self._doses[places[:, 1]] / self._waits[places[:, 2]]
         sensible = (self._way * np.diff(rates) <= 1e-12 * rates[:, 1:]).all(axis=1)
         places = np.unique(places[sensible & (np.diff(places[:, 0, 1:]) > 0).all(axis=1)], axis=0)
@@ -82,8 +87,11 @@ class TableSearch:
             costs, excesses = (
                 r.max(axis=(0, 1)) for r in goal.rows(tables.outcome(patients, goal))
             )
-            # Each row has a price, and so has each digit of an edge.
+            # Each row has a price, and so have the digits of edges and the spread of the rows.
             price = 0.012 * len(tables.edges) + 0.001 * _digits(tables.edges).sum(axis=0)
+            rates = tables.doses / tables.waits
+            spread = 1 - rates.min(axis=0) / (rates.max(axis=0) + 1e-300)
+            price += min(CAUTIONS[goal.caution].price, 0.1) * spread
             price /= 1 if goal.demands.objective == "fewest_doses" else 2
             merits[first : first + _BATCH] = costs + price + (excesses > 0) * (3 + 30 * excesses)
         order = np.argsort(merits)[:_KEPT]
