@@ -36,8 +36,13 @@ class Proposal(NamedTuple):
     outcome: Outcome
 
     @property
+    def slack(self) -> float:
+        """The narrowest margin that is left, as a share of its range."""
+        return -float(self.outcome.overshoots.max())
+
+    @property
     def works(self) -> bool:
-        return bool(self.outcome.overshoots.max() <= 0 and self.outcome.excesses.max() <= 1e-12)
+        return bool(self.slack >= 0 and self.outcome.excesses.max() <= 1e-12)
 
 
 class Proved(NamedTuple):
@@ -102,23 +107,26 @@ class Search:
         while not (proposal := self.propose(goal)).works and goal.caution > self._boldest:
             goal = replace(goal, caution=goal.caution - 1)
         for attempt in range(_MOST_PROOFS):
-            proposal = self.propose(goal) if attempt else proposal
             if not proposal.works:
                 break
             if found := self.certified(proposal, self._demands):
                 return found if attempt else self._bolder(found, goal)
-            if not self._learns_from_failure(proposal, goal):
-                goal = self._with_more_room(proposal, goal)
+            failed, before = proposal, goal
+            if not self._learns_from_failure(failed, goal):
+                goal = self._with_more_room(failed, goal)
+            proposal = self.propose(goal)
+            wider = goal.margin > before.margin and goal.caution == before.caution
+            if wider and proposal.slack <= failed.slack:
+                break
         return None
 
     def _with_more_room(self, proposal: Proposal, goal: Goal) -> Goal:
         assert self.failure is not None
-        slack = -float(proposal.outcome.overshoots.max())
-        if self._demands.tabular and slack > 0.1:
+        if self._demands.tabular and proposal.slack > 0.1:
             # The margin is not the cause, but a simpler table is easier to prove.
             return replace(goal, caution=min(max(goal.caution + 1, 3), len(CAUTIONS) - 1))
         if converges := bool(self.failure.claims[0]):
-            goal = replace(goal, margin=max(3 * goal.margin, 1.5 * slack))
+            goal = replace(goal, margin=max(3 * goal.margin, 1.5 * proposal.slack))
         if converges and self._demands.execution.exact:
             return goal
         return replace(goal, caution=min(goal.caution + 1, len(CAUTIONS) - 1))
