@@ -86,8 +86,8 @@ class Claim:
     Attributes
     ----------
     name : str
-        ``"convergence"`` (or ``"bounded"`` under imperfect execution), ``"within"``,
-        ``"dose_cap"``, ``"within_from_start"`` or ``"dose_cap_from_start"``.
+        ``"convergence"`` (or ``"bounded"``, under errors or steps), or the argument that made the
+        claim, such as ``"within"``. The same claim from time zero ends in ``"_from_start"``.
     statement : str
         What is claimed.
     verdict : Verdict
@@ -96,6 +96,8 @@ class Claim:
         Why, or what to try next.
     witness : Witness or None
         The counterexample, if it is refuted.
+    bounds : (float, float) or None
+        For a claim of a range, the range that is proved. It is None if the claim is refuted.
     """
 
     name: str
@@ -103,6 +105,7 @@ class Claim:
     verdict: Verdict
     reason: str
     witness: Witness | None = None
+    bounds: Bounds | None = None
 
     def __bool__(self) -> bool:
         return bool(self.verdict)

@@ -16,6 +16,7 @@ two orbits approach each other. The limits make the loop map a compact convex se
 it has a fixed point, which all orbits then approach.
 """
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,8 @@ class Lyapunov:
         self._loop, self._slabs = loop, slabs
         self.evidence: list[Any] = [None] * loop.size
         self.rates = np.full(loop.size, np.nan)
+        self._factors: Array | None = None
+        """The best norm so far for each cell, from which the next search starts."""
         self.cycle = Intervals(np.full(loop.size, np.nan), np.full(loop.size, np.nan))
 
     def __call__(self, layer: Layer, moves: Moves, due: Mask) -> Mask:
@@ -94,10 +97,17 @@ class Lyapunov:
         scale = np.sqrt((row.mag.max(1) + 1e-3) / _floor(column.mag.mean(1)))
         factor = np.nan_to_num(scale, nan=1.0)[:, :, None] * np.eye(base.shape[-1])
         open_, samples = whole.finite.all((1, 2, 3)), _samples(base, column, row)
-        for enough in (0.0,) if everywhere else (np.inf, 0.9, 0.0):
+        open_[open_] = np.abs(np.linalg.eigvals(samples[open_])).max((1, 2)) < 1
+        if (known := self._factors) is None:
+            known = self._factors = np.full((self._loop.size, *factor.shape[1:]), np.nan)
+        for enough in (0.0,) if everywhere else (np.inf, 0.0):
             if not open_.any():
                 return
+            if not enough:
+                factor = np.where(np.isnan(known[cells]), factor, known[cells])
             factor[open_], gain = common_norm(samples[open_], factor[open_], enough)
+            if not (enough or everywhere):
+                known[cells[open_]] = factor[open_]
             tried = np.flatnonzero(open_)[gain < 1]
             norm = Intervals(factor[tried, None])
             inverse = stacks.inverse(norm)
@@ -248,10 +258,15 @@ def _titrated(
         (asked.hi < lo) | (asked.lo > hi) | (lo == hi),
     )
     cases = ar.where(outside[:, None], 0.0, free), ar.where(inside[:, None], free, 0.0)
-    decay = own.table.powers[-1, cell]
-    lag, last = stacks.apply(decay, own.table.shares[cell]), np.arange(n + 1) == n
-    top = ar.join([decay, lag[:, :, None]], 2)
-    base = ar.join([top, Intervals(np.zeros((len(rows), 1, n + 1)))], 1)
-    column = ar.where(last, 1.0, -top[:, np.minimum(np.arange(n + 1), n - 1), n])
-    twice = [ar.join([_by_cell(part, cells)] * 2, 1) for part in (base, column)]
-    return twice[0], twice[1], ar.join([_by_cell(case, cells) for case in cases], 1)
+    decay, shares = own.table.powers[-1, cell], own.table.shares[cell]
+    first, last = loop.plant.single[cell, :1] & (np.arange(n) == 0), np.arange(n + 1) == n
+    found = []
+    # The Jacobian is linear in the slowest mode's decay and in its share, so their ends suffice.
+    for a, s, case in product((decay.lo, decay.hi), (shares.lo, shares.hi), cases):
+        flow = ar.where(first[:, :, None] & first[:, None, :], a, decay)
+        lag = stacks.apply(flow, ar.where(first, s, shares))
+        top = ar.join([flow, lag[:, :, None]], 2)
+        base = ar.join([top, Intervals(np.zeros((len(rows), 1, n + 1)))], 1)
+        found.append((base, ar.where(last, 1.0, -base[:, :, n]), case))
+    bases, columns, laws = ([_by_cell(x, cells) for x in part] for part in zip(*found, strict=True))
+    return ar.join(bases, 1), ar.join(columns, 1), ar.join(laws, 1)

@@ -9,7 +9,8 @@ from scipy.optimize import minimize
 
 from verification.intervals.arrays import Array
 
-_SQUARINGS = (3, 5, 7, 9)
+_STAGES = ((4, np.inf), (6, 1.15), (9, 1.03))
+"""The squarings of each stage, and the largest gain for which it is worth running."""
 _STEPS = 25
 
 
@@ -19,10 +20,8 @@ def common_norm(matrices: Array, factor: Array, enough: float) -> tuple[Array, A
     The axes of the matrices are the cell, the sample, and then rows and columns.
     """
     factor, gain = factor.copy(), _gains(matrices, factor)
-    for squarings in _SQUARINGS:
-        # Each stage overestimates by at most this factor, so a cell far above 1 is lost.
-        hopeless = (matrices.shape[1] * matrices.shape[2]) ** (2.0 ** (1 - squarings))
-        open_ = np.isfinite(gain) & (gain >= enough) & ((gain < hopeless) | (squarings <= 3))
+    for squarings, hope in _STAGES:
+        open_ = np.isfinite(gain) & (gain >= enough) & (gain < hope)
         if not open_.any():
             break
         scaled = _in_norm(matrices[open_], factor[open_])

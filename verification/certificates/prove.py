@@ -27,9 +27,9 @@ _SETTLES = (
     "interval stays as it is."
 )
 _UNSETTLED = (
-    "The regimen could not be shown to stop changing, and no orbit was found that changes it for "
-    "ever.{} A dose that follows the reading smoothly only tends to a limit, so claim its range "
-    "instead; with bands, try a wider target or smaller steps."
+    "The regimen could not be shown to stop changing, and no periodic orbit was found that changes "
+    "it for ever.{} A dose that follows the reading smoothly only tends to a limit, so claim a "
+    "range instead. With bands, try a wider target or smaller changes, or round the doses to a step."
 )
 
 
@@ -122,4 +122,6 @@ def _safety_claim(
         reason = (
             f"A window is proved to hold at most {amount(rounded(found[1], up=True), units.dose)}."
         )
-    return Claim(name, words, verdict, reason if proved else f"{reason}{obstacle} {_TOO_CLOSE}")
+    reason = reason if proved else f"{reason}{obstacle} {_TOO_CLOSE}"
+    finite = found and not isinstance(claim, DoseCap) and all(map(math.isfinite, found))
+    return Claim(name, words, verdict, reason, bounds=found if finite else None)

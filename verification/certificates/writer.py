@@ -91,6 +91,8 @@ def _claim(claim: Claim, record: Record) -> Json:
         entry["bounds"] = [end if math.isfinite(end) else None for end in safety.bounds]
     elif safety:
         entry |= asdict(safety)
+    if claim.bounds:
+        entry["range"] = claim.bounds
     if claim.witness:
         entry["points"] = claim.witness.enclosures
     return entry

@@ -99,6 +99,8 @@ class Problem:
         require(len(items(nodes)) <= MAX_NODES + 1, f"the curves have over {MAX_NODES} operations")
         for entry in nodes:
             self.nodes.append(self._node(entry))
+        constants = [(i, node.value) for i, node in enumerate(self.nodes) if node.op == "const"]
+        self._constants = {i: Value(around(value)) for i, value in constants}
         self.order = n = len(items(b, least=1))
         require(n <= MAX_STATES, f"the plant has over {MAX_STATES} states")
         *self.a, self.b, self.c = ([*map(self._row, items(r, n))] for r in (*items(a, n), b, c))
@@ -207,9 +209,7 @@ class Problem:
             if op == "var":
                 done[i] = Value(x, ONE)
             elif not rows:
-                done[i] = Value(
-                    around(value) if op == "const" else patient[self.names.index(value)]
-                )
+                done[i] = self._constants.get(i) or Value(patient[self.names.index(value)])
             elif band is not None and (edge := self.edge(i)) is not None:
                 done[i] = done[rows[3] if band >= edge else rows[2]]
             elif op == "branch":

@@ -68,11 +68,22 @@ def statements(problem: Problem, document: Json) -> Statements:
         require(claim["name"] in allowed, "a claim is unknown or repeated")
         require(claim["verdict"] in _VERDICTS, "a verdict is unknown")
         keys = allowed.pop(claim["name"])
+        keys += " range" * (keys == "bounds" and "range" in claim)
         fields(claim, f"name verdict {keys} {'points' * (claim['verdict'] == 'refuted')}")
         read.append(_claim(claim))
     overall = next(v for v in _VERDICTS if any(claim["verdict"] == v for claim in claims))
     require(document["verdict"] == overall, f"the claims make the verdict {overall}")
     proved = [own for own, claim in zip(read, claims, strict=True) if claim["verdict"] == "proved"]
+    for own, claim in zip(read, claims, strict=True):
+        if "range" in claim:  # it is verified whatever the verdict, and then implies a true claim
+            found = own._replace(bounds=interval(claim["range"]))
+            if own in proved:
+                require(
+                    found.bounds and own.bounds and found.bounds.inside(own.bounds),
+                    f"{own.name} is not established",
+                )
+                proved.remove(own)
+            proved.append(found)
     converges = Claim("convergence") in proved
     require(converges or (cycle is None and rate is None), "a cycle or rate needs convergence")
     require(bounds is not None or Claim("bounded") not in proved, "the bounds are missing")

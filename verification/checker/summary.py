@@ -126,6 +126,8 @@ def _statements(
         )
         what += f" {claim['amount']} in {claim['window']}" if "amount" in claim else ""
         lines.append(f"{claim['verdict']}: {claim['name']}{what}")
+        if "range" in claim:
+            lines.append(f"  its range is within {claim['range']}")
         if "points" not in claim:
             continue
         lines.append(f"  by an orbit with pre-dose outputs in {claim['points']}")

@@ -11,7 +11,7 @@ last layer contracts. The limits give the loop a fixed point, by Brouwer's theor
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, product
 
 from verification.checker import arithmetic as ia
 from verification.checker.arithmetic import (
@@ -182,13 +182,16 @@ def _jacobians(cell: Cell, own: Titrated, z: Interval, u: Interval, d: Interval)
     assert rule
     factor, change, by_factor, by_change = _curves(cell, z)
     by_output, asked = u * by_factor + rung.gain * by_change, d * factor + change
-    decay = rung.courses[-1][0]
-    lag = sp.apply(decay, rung.shares)
-    base, column = (
-        [*[row | {n: x} for row, x in zip(decay, lag, strict=True)], {}],
-        (*scale(lag, -ONE), ONE),
-    )
+    rows: list[Row] = []
     if asked.touches(rule.limits) and rule.limits.lo < rule.limits.hi:
-        yield base, column, sp.scaled(cell.plant.form.c, by_output) | {n: factor + by_output}
+        rows.append(sp.scaled(cell.plant.form.c, by_output) | {n: factor + by_output})
     if not (rule.limits.lo < asked.lo and asked.hi < rule.limits.hi):
-        yield base, column, {}
+        rows.append({})
+    (first, *decay), (share, *shares) = rung.courses[-1][0], rung.shares
+    # The Jacobian is linear in the slowest mode's decay and in its share, so their ends suffice.
+    ends = [(around(x.lo), around(x.hi)) for x in (first[0], share)]
+    for a, s in [(first[0], share)] if cell.plant.form.area[0] is None else product(*ends):
+        flow = [first | {0: a}, *decay]
+        lag = sp.apply(flow, (s, *shares))
+        base = [*[own | {n: x} for own, x in zip(flow, lag, strict=True)], {}]
+        yield from ((base, (*scale(lag, -ONE), ONE), row) for row in rows)

@@ -84,7 +84,11 @@ class _Proofs:
         late = [
             claim for claim in stated.claims if not claim.from_start and claim.name != "settles"
         ]
-        late += [Claim("the long-run range", "output", stated.bounds)] if stated.bounds else []
+        if bounds := stated.bounds:  # a claim that these bounds imply needs no more
+            late = [
+                c for c in late if not (c.of == "output" and c.bounds and bounds.inside(c.bounds))
+            ]
+            late.append(Claim("the long-run range", "output", bounds))
         if self.evidence["steady"] is not None:
             self._verify_steady(limits, late, *fields(self.evidence["steady"], "outputs states"))
         else:
