@@ -59,7 +59,7 @@ def _bounds(values: Intervals, cell: int) -> Bounds:
 
 def converge(loop: Loop, effort: Effort) -> list[Finding]:
     """Prove that one stable 1-cycle attracts every orbit."""
-    goal = Lyapunov(loop, max(4, effort.slabs // 4))
+    goal = Lyapunov(loop, min(max(4, effort.slabs // 4), 32))
     if not loop.titrated and not loop.plant.form.patients.shape[1] and goal.globally().all():
         rate, cycle = float(goal.rates[0]), _bounds(goal.cycle, 0)
         evidence = loop.evidence(0) | {"pieces": 1, "rounds": [], "contraction": goal.evidence[0]}

@@ -21,17 +21,21 @@ def _pieces(laws: Laws, most: int) -> int:
 
 
 def for_convergence(laws: Laws) -> Plan:
-    sizes = (24, 1), (96, 1), (384, 1), (128, 12)
-    if laws.loop.problem.titration:
-        return Plan(tuple([Effort(n, 2 * n, 1, 0.9, 0.0) for n in (12, 24, 48)]), 1500)
-    return Plan(tuple([Effort(slabs, columns, 1, 0.9, 0.0) for slabs, columns in sizes]), 2000)
+    problem = laws.loop.problem
+    sizes = [(24, 1, 0.93), (192, 1, 0.995), (96, 12, 0.99), (160, 24, 0.98)]
+    if problem.titration:
+        sizes = [(12, 24, 0.93), (24, 48, 0.97), (48, 96, 0.99)]
+    elif problem.parameters:
+        sizes.insert(1, (96, 1, 0.98))
+    efforts = [Effort(slabs, columns, 1, stall, 0.0) for slabs, columns, stall in sizes]
+    return Plan(tuple(efforts[not (problem.parameters or problem.titration) :]), 2000)
 
 
 def for_rest(laws: Laws, asked: bool) -> Plan:
     """A proof that nobody asked for only serves to tighten the bounds, and gets less."""
     titrated = laws.loop.problem.titration is not None
     sizes = ((12, 48), (24, 96), (48, 192)) if titrated else ((48, 1), (192, 1))
-    efforts = tuple([Effort(slabs, columns, 1, 0.9, 0.0) for slabs, columns in sizes])
+    efforts = tuple([Effort(slabs, columns, 1, 0.95, 0.0) for slabs, columns in sizes])
     return Plan(efforts, 1500) if asked else Plan(efforts[:2], 300)
 
 

@@ -117,8 +117,9 @@ class Loop:
         return Frame(*grids, own.weights, own.column, own.rungs)
 
     def evidence(self, cell: int) -> dict[str, Any]:
-        form = self.plant.form.evidence[cell]
-        return {"form": form, "absorbing": self.norms[cell], "cuts": self.cuts[cell]}
+        form, cuts = self.plant.form.evidence[cell], self.cuts[cell]
+        column = self.controller.column
+        return {"form": form, "absorbing": self.norms[cell], "cuts": cuts, "column": column}
 
 
 def _length(v: Intervals) -> Intervals:

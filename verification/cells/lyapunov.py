@@ -35,6 +35,7 @@ from verification.modes.flow import Index
 RATE = 0.99999
 _CORE = 2
 _SAMPLES = 24
+_ONE_PATIENT = (24, 128, 768)
 
 
 class Lyapunov:
@@ -65,22 +66,19 @@ class Lyapunov:
         return np.isfinite(self.rates)
 
     def _memoryless(self, cells: Index, outputs: Intervals, *, everywhere: bool) -> None:
-        loop, steps = self._loop, np.arange(1, self._slabs + 1) / self._slabs
+        """A single patient gets finer slabs where only the width of the enclosures is in the way."""
+        loop = self._loop
         if (new := ~self.cycle.finite[cells]).any():
             found = _bracket(loop, cells[new], loop.floored(outputs[new].padded(0.01)))
             self.cycle.lo[cells[new]], self.cycle.hi[cells[new]] = found.lo, found.hi
-        core = self.cycle[cells]
-        outputs, steps = (outputs | core).padded(1e-6), steps**2
-        if everywhere:
-            beyond = np.geomspace(1.2, 1e4, 1 + self._slabs // 2)
-            steps = np.concatenate([steps, beyond, [np.inf]])
-            outputs = core + Intervals(-outputs.mag, outputs.mag)
-        left = core.lo[:, None] - (core.lo - outputs.lo)[:, None] * steps[::-1]
-        right = core.hi[:, None] + (outputs.hi - core.hi)[:, None] * steps
-        edges = np.maximum(np.hstack([left, _spaced(core, _CORE), right]), loop.laws.lowest_output)
-        decay, column = _secants(loop, cells, edges)
-        rows = loop.plant.form.c[cells, None].spread_to(column.shape)
-        self._decide(cells, edges, decay, column, rows, everywhere=everywhere)
+        for slabs in (self._slabs,) if loop.plant.form.patients.shape[1] else _ONE_PATIENT:
+            edges = _edges(self.cycle[cells], outputs, slabs, everywhere)
+            decay, column = _secants(
+                loop, cells, edges := np.maximum(edges, loop.laws.lowest_output)
+            )
+            rows = loop.plant.form.c[cells, None].spread_to(column.shape)
+            if not self._decide(cells, edges, decay, column, rows, everywhere=everywhere):
+                return
 
     def _decide(
         self,
@@ -91,8 +89,11 @@ class Lyapunov:
         row: Intervals,
         *,
         everywhere: bool = False,
-    ) -> None:
-        """Look for a norm in which each ``base + column row`` contracts, and verify it."""
+    ) -> bool:
+        """Look for a norm in which each ``base + column row`` contracts, and verify it.
+
+        Return whether one that is still open came close.
+        """
         whole = base + column[..., :, None] * row[..., None, :]
         scale = np.sqrt((row.mag.max(1) + 1e-3) / _floor(column.mag.mean(1)))
         factor = np.nan_to_num(scale, nan=1.0)[:, :, None] * np.eye(base.shape[-1])
@@ -102,7 +103,7 @@ class Lyapunov:
             known = self._factors = np.full((self._loop.size, *factor.shape[1:]), np.nan)
         for enough in (0.0,) if everywhere else (np.inf, 0.0):
             if not open_.any():
-                return
+                return False
             if not enough:
                 factor = np.where(np.isnan(known[cells]), factor, known[cells])
             factor[open_], gain = common_norm(samples[open_], factor[open_], enough)
@@ -127,6 +128,18 @@ class Lyapunov:
                 }
                 self.rates[cells[k]] = proved if everywhere else np.nan
             open_[tried[good]] = False
+        return bool(open_.any() and gain.min() < 1.03)
+
+
+def _edges(core: Intervals, outputs: Intervals, slabs: int, everywhere: bool) -> Array:
+    """Return slabs that widen away from the cycle, as many on each side."""
+    outputs, steps = (outputs | core).padded(1e-6), (np.arange(1, slabs + 1) / slabs) ** 1.5
+    if everywhere:
+        steps = np.concatenate([steps, np.geomspace(1.1, 1e4, 8 + slabs // 4), [np.inf]])
+        outputs = core + Intervals(-outputs.mag, outputs.mag)
+    left = core.lo[:, None] - (core.lo - outputs.lo)[:, None] * steps[::-1]
+    right = core.hi[:, None] + (outputs.hi - core.hi)[:, None] * steps
+    return np.hstack([left, _spaced(core, _CORE), right])
 
 
 def _floor(sizes: Array) -> Array:
@@ -140,7 +153,11 @@ def _spaced(whole: Intervals, count: int) -> Array:
 def _samples(base: Intervals, column: Intervals, row: Intervals) -> Array:
     """Members of some of the enclosures, each at a fixed choice of corners."""
     slab = np.linspace(0, base.shape[1] - 1, _SAMPLES).round().astype(int)
-    slab = np.tile(slab, 2) if base.shape[1] < 100 else np.arange(0, base.shape[1], 2)
+    slab = (
+        np.tile(slab, 2)
+        if base.shape[1] < 100
+        else np.linspace(0, base.shape[1] - 1, 200).round().astype(int)
+    )
     random = np.random.default_rng(0)
     a, g, c = (
         np.where(

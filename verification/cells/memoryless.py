@@ -16,7 +16,11 @@ class Memoryless:
 
     def __init__(self, laws: Laws, plant: Plant, reader: Reader) -> None:
         self._laws, self._plant, self._reader = laws, plant, reader
-        self.weights, self.column, self.rungs = plant.form.c, 0, 1
+        self.weights, self.rungs = plant.form.c, 1
+        # The slabs pin the slowest mode down, so the columns take the largest of the others.
+        wait = Intervals(np.full(len(plant.cells), np.sqrt(laws.interval.lo * laws.interval.hi)))
+        sizes = np.nan_to_num(plant.pulse(plant.cells, wait).inflow.mag * self.weights.mag).sum(0)
+        self.column = 1 + int(sizes[1:].argmax()) if plant.order > 1 else 0
 
     def everywhere(self, z: Intervals, x: Intervals) -> States:
         """Return every state of the loop in which the plant's state is in each cell's box."""

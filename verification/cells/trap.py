@@ -20,6 +20,8 @@ from verification.intervals.arrays import Array, Intervals, Mask
 
 _MOST_ROUNDS = 300
 _FIRST_SLABS = 6
+_SLOW = 0.93
+"""The slabs are doubled if two rounds leave more than this share of the size."""
 
 
 class Effort(NamedTuple):
@@ -29,7 +31,7 @@ class Effort(NamedTuple):
     pieces: int
     """Of each kind of error."""
     stall: float
-    """A cover has stalled if two rounds leave more than this share of its size."""
+    """The finest cover is given up if two rounds leave more than this share of its size."""
     accuracy: float
     """Of the output between doses."""
 
@@ -58,7 +60,9 @@ def trap(loop: Loop, effort: Effort, goal: Goal | None = None) -> Trap:
     slabs, last = np.full(loop.size, min(_FIRST_SLABS, effort.slabs)), np.full(loop.size, -1)
     tried, refined, since = sizes[0].copy(), sizes[0].copy(), np.zeros(loop.size)
     for turn in range(_MOST_ROUNDS):
-        columns = np.where(loop.titrated | (slabs == effort.slabs), effort.columns, 1)
+        columns = np.where(
+            loop.titrated, effort.columns, -(-effort.columns * slabs // effort.slabs)
+        )
         frame = loop.frame(spec := loop.spec(states, slabs, columns))
         active &= ~any_in(states.cell, ~frame.spans(states), loop.size)
         try:
@@ -71,12 +75,14 @@ def trap(loop: Loop, effort: Effort, goal: Goal | None = None) -> Trap:
         moves = loop.advance(layer, effort.pieces)
         size = sizes[turn + 2] = np.where(active, _size(loop, layer), np.inf)
         last = np.where(active & (size < 1.02 * sizes[: turn + 3].min(0)), turn, last)
-        stalled = active & (turn >= since + 2) & ~(size < effort.stall * sizes[turn])
-        if goal and (due := stalled | (active & (size < tried / 3) & (turn >= 2))).any():
+        stalled = active & (turn >= since + 2) & ~(size < _SLOW * sizes[turn])
+        spent = (slabs >= effort.slabs) | ((slabs >= 48) & (size > 0.98 * refined))
+        spent &= stalled & ~(size < effort.stall * sizes[turn])
+        due = spent | (active & (turn >= 2) & (size < np.where(stalled, 0.8, 0.4) * tried))
+        if goal and due.any():
             tried, met = np.where(due, size, tried), goal(layer, moves, due) & due
             reached, last = reached | met, np.where(met, turn, last)
-        spent = (slabs >= effort.slabs) | ((slabs >= 24) & (size > 0.98 * refined))
-        active &= ~(reached | (stalled & spent) | (size < 1e-7 * np.abs(spec[:, :2]).max(1)))
+        active &= ~(reached | spent | (size < 1e-7 * np.abs(spec[:, :2]).max(1)))
         active &= size < 100 * sizes.min(0)
         refined, since = np.where(stalled, size, refined), np.where(stalled, turn, since)
         slabs = np.where(stalled, np.minimum(2 * slabs, effort.slabs), slabs)

@@ -29,7 +29,7 @@ _SETTLES = (
 _UNSETTLED = (
     "The regimen could not be shown to stop changing, and no periodic orbit was found that changes "
     "it for ever.{} A dose that follows the reading smoothly only tends to a limit, so claim a "
-    "range instead. With bands, try a wider target or smaller changes, or round the doses to a step."
+    "range instead. With bands, try a wider target or smaller changes, or round doses to a step."
 )
 
 

@@ -73,6 +73,8 @@ class Cell:
             if laws.problem.titration
             else Memoryless(self.plant, reader)
         )
+        n = self.plant.form.order  # a titration's columns must be those of its ``u``
+        self._column = whole(data["column"], *((n, n) if laws.problem.titration else (0, n - 1)))
         self._cuts = [*map(number, items(data["cuts"]))]
         self._absorbing = tuple(map(margin, self._absorbing_box()))
 
@@ -102,7 +104,7 @@ class Cell:
         return tuple(_length(tuple(row.values())) * (radius | -radius) for row in inverse)
 
     def _frame(self, data: Json) -> Frame:
-        return Frame(data, self._cuts, self.controller.weights, self.controller.column)
+        return Frame(data, self._cuts, self.controller.weights, self._column)
 
     def _stage(self, frame: Frame, layer: Layer) -> Stage:
         moves = []

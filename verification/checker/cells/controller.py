@@ -113,7 +113,7 @@ class Reader:
 class Memoryless:
     def __init__(self, plant: Plant, reader: Reader) -> None:
         self._plant, self._reader = plant, reader
-        self.weights, self.column = plant.form.c, 0
+        self.weights = plant.form.c
 
     def everywhere(self, z: Interval, x: Box) -> list[State]:
         return [self.starting(z, x)]

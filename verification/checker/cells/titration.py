@@ -31,8 +31,7 @@ class Titrated:
         )
         self._first, self._step = (around(dose), rule.ladder.index(interval)), around(rule.step)
         require(self._first[0].inside(rule.limits), "the starting dose is outside its limits")
-        self.column = plant.form.order
-        self.weights = plant.form.c | {self.column: ONE}
+        self.weights = plant.form.c | {plant.form.order: ONE}
         # After a reading the running dose is a multiple of the step, or one of these.
         doses = [*rule.limits.floats(), *[dose] * from_start]
         self._loose = [around(x) for x in doses if rule.step and Fraction(x) % Fraction(rule.step)]
