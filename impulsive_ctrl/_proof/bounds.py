@@ -9,7 +9,6 @@ from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.requirements import require_smooth
 from impulsive_ctrl._proof.scope import exact_laws, problem_of, require_first_order
 from verification.bolus.long_run import first_order_trap
-from verification.bolus.patients import EFFORTS
 from verification.certificates.bolus import suits
 from verification.certificates.prove import certify
 from verification.certificates.request import Request
@@ -122,7 +121,7 @@ def _tightest(loop: ImpulsiveLoop) -> Bounds:
     if plain:
         found.append(limit_bounds(laws := exact_laws(loop)))
         if not (certificate or problem.parameters):
-            found.append(first_order_trap(laws, False, (), EFFORTS[-1]).output)
+            found.append(first_order_trap(laws, False, (), accuracy=2e-5, slabs=256).output)
         if monotone.negative_feedback(laws) is None:
             found.append(monotone.iterate(laws).output)
     return max(lo for lo, _ in found), min(hi for _, hi in found)

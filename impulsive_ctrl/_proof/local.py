@@ -12,6 +12,7 @@ from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.requirements import require_smooth
 from impulsive_ctrl._proof.scope import exact_laws, problem_of, require_first_order
 from verification.any_order.frame import frame
+from verification.dynamics import Dynamics, first_order_dynamics
 from verification.errors import InputError, NotProvedError
 from verification.first_order import basin, quadratic
 from verification.first_order.two_cycle import no_two_cycle
@@ -23,7 +24,6 @@ from verification.orbits.basin import ellipsoid
 from verification.orbits.moves import EXACT
 from verification.orbits.periodic import Orbit, verify_periodic
 from verification.problem import Array, Execution
-from verification.reach.dynamics import Dynamics, first_order_dynamics
 
 
 @dataclass(frozen=True, eq=False)

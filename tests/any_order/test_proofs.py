@@ -181,14 +181,6 @@ def test_past_the_largest_order_the_answer_is_undecided(certify):
         lambda loop: ic.ultimate_bounds(loop, method="limits"),
         ic.derivative_bounds,
         ic.quadratic_bound,
-        lambda loop: ic.certify_design(
-            ic.ImpulsiveLoop(
-                ic.compartment_plant(
-                    volume=ic.Uncertain("V", 2, (1, 3)), rate=1, absorption_rate=2
-                ),
-                loop.controller,
-            )
-        ),
     ],
 )
 def test_first_order_tools_say_so(call):

@@ -50,6 +50,8 @@ def saved(tmp_path_factory):
 
     @cache
     def text(case):
+        if case == "third":  # its stored layers are only written by version 1
+            return next(file for file in FIXTURES if file.stem.endswith(case)).read_text()
         CASES[case]().save(path)
         assert ic.check_certificate(path)
         return path.read_text()

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import impulsive_ctrl as ic
 from impulsive_ctrl._model.access import problem_of
 from tests.orbits.cases import box, gentamicin, linear, tacrolimus, vancomycin
+from verification.dynamics import first_order_dynamics
 from verification.hypothesis import prove_laws
 from verification.intervals.arithmetic import ZERO, Interval
 from verification.intervals.matrices import midpoints
@@ -17,7 +18,6 @@ from verification.orbits.patient import Patient
 from verification.orbits.periodic import follow, jacobian_of
 from verification.orbits.sketch import WORD, Sketch, Trials
 from verification.problem import Execution
-from verification.reach.dynamics import first_order_dynamics
 from verification.stepping.step import Errors, Stepper
 
 TITRATION = ic.Titration(

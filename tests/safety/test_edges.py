@@ -45,7 +45,7 @@ def test_a_window_of_any_positive_length_is_checked(certify):
 
 def test_a_lower_bound_of_zero_is_proved_from_the_sign_of_the_output(certify):
     weekly = fixed(ORAL, 1000, 168)
-    assert "every state of the plant" in certify(weekly).assumptions[0]
+    assert certify(weekly).ultimate_bounds[0] == 0
     certificate = certify(weekly, within=(0, 200))
     assert certificate
     assert "every non-negative state" in certificate.assumptions[0]

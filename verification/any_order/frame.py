@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from verification.any_order.basis import working_basis
 from verification.any_order.exponential import Exponential, infusing
 from verification.any_order.positivity import positive_chain, positive_realisation
+from verification.dynamics import Delivery, Dynamics
 from verification.errors import InputError, NotProvedError
 from verification.hypothesis import Laws, prove_laws
 from verification.intervals.arithmetic import ONE, ZERO
@@ -30,7 +31,6 @@ from verification.intervals.matrices import (
 )
 from verification.loop import EnclosedLoop
 from verification.problem import Array, Execution
-from verification.reach.dynamics import Delivery, Dynamics
 
 MAX_ORDER = 12
 

@@ -6,80 +6,88 @@ output before dose ``n`` lies in layer ``n``, or in the last layer once ``n`` is
 
 from dataclasses import dataclass
 
-from verification.bolus.layers import Layer, Stage, advance, fullest, gather, image, output_range
-from verification.bolus.patients import Effort
+from verification.bolus.layers import (
+    SLABS,
+    Layer,
+    Stage,
+    advance,
+    fullest,
+    gather,
+    image,
+    output_range,
+)
 from verification.claims import DoseCap, Within
+from verification.dynamics import Dynamics, first_order_dynamics
 from verification.hypothesis import Laws
 from verification.intervals.arithmetic import Bounds, Interval, Undefined
-from verification.intervals.enclosure import Box
 from verification.problem import Start
-from verification.reach.dynamics import Dynamics, first_order_dynamics
 from verification.window import Window
 
-MAX_DOSES = 256
+MAX_DOSES = 32
 """The longest transient that is followed dose by dose."""
 _CLOSING_ROUNDS = 60
+_SLACK = 5e-3
 _NOWHERE = Stage(Layer((0.0, 0.0)), [])
 
 
 @dataclass(frozen=True)
 class Tube:
     layers: tuple[Layer, ...]
-    pieces: int
     output: Bounds
     fullest: Window | None
     """Proved for `DoseCap`."""
 
 
-def safe_tube(
-    laws: Laws, claim: Within | DoseCap, start: Start, patients: Box, effort: Effort
-) -> Tube | None:
+def safe_tube(laws: Laws, claim: Within | DoseCap, start: Start) -> Tube | None:
     """Return a tube on which the claim holds. None decides nothing."""
+    patients = laws.loop.patients
     try:
         output = laws.loop.plant(*patients)[2] * start.state[0]
-        return _safe_tube(claim, start, first_order_dynamics(laws, patients), output, effort)
+        return _safe_tube(claim, start, first_order_dynamics(laws, patients), output)
     except Undefined:
         return None
 
 
 def _safe_tube(
-    claim: Within | DoseCap, start: Start, dynamics: Dynamics, z: Interval, effort: Effort
+    claim: Within | DoseCap, start: Start, dynamics: Dynamics, z: Interval
 ) -> Tube | None:
-    opening = [dynamics.opening(start, (z,), *e) for e in dynamics.error_pieces(effort.pieces)]
+    opening = [
+        dynamics.opening(start, (z,), dynamics.laws.reading_errors, dynamics.laws.timing_errors)
+    ]
     run: list[Stage] = []
 
     def closed_by(last: Stage) -> Tube | None:
         stages, window = [*run, last], None
-        bounds = output_range([*opening, *[step for stage in stages for step in stage.all_steps]])
+        bounds = output_range([*opening, *[step for stage in stages for step in stage.steps]])
         if isinstance(claim, DoseCap):
             if (window := fullest(dynamics, stages, claim, opening)).total > claim.amount:
                 return None
         elif not claim.holds(*bounds):
             return None
-        return Tube(tuple([stage.layer for stage in stages]), effort.pieces, bounds, window)
+        return Tube(tuple([stage.layer for stage in stages]), bounds, window)
 
     while True:
-        outputs = image(run[-1].all_steps if run else opening)
-        stage = advance(dynamics, gather(outputs, effort.slabs), effort.pieces)
+        outputs = image(run[-1].steps if run else opening)
+        stage = advance(dynamics, gather(outputs, SLABS))
         if len(run).bit_count() == 1:
             if not closed_by(_NOWHERE):
                 return None
-            if (last := _invariant(dynamics, outputs, effort)) and (found := closed_by(last)):
+            if (last := _invariant(dynamics, outputs)) and (found := closed_by(last)):
                 return found
             if len(run) == MAX_DOSES or (len(run) >= 8 and _stalled(run[len(run) // 2], stage)):
                 return None
         run.append(stage)
 
 
-def _invariant(dynamics: Dynamics, outputs: Interval, effort: Effort) -> Stage | None:
+def _invariant(dynamics: Dynamics, outputs: Interval) -> Stage | None:
     """Return a layer that holds the outputs and its own image, widening until one is found."""
-    layer = gather(outputs, effort.slabs, effort.accuracy)
+    layer = gather(outputs, SLABS, _SLACK)
     for round_ in range(_CLOSING_ROUNDS):
-        stage = advance(dynamics, layer, effort.pieces)
-        reached = image(stage.all_steps)
+        stage = advance(dynamics, layer)
+        reached = image(stage.steps)
         if gather(reached, 1).outputs.subset(layer.outputs):
             return stage
-        layer = gather(layer.outputs | reached, effort.slabs, effort.accuracy * 1.15**round_)
+        layer = gather(layer.outputs | reached, SLABS, _SLACK * 1.15**round_)
     return None
 
 

@@ -11,10 +11,11 @@ from itertools import pairwise
 from operator import or_
 
 from verification.claims import DoseCap
+from verification.dynamics import Dynamics, Step, edges
 from verification.intervals.arithmetic import Bounds, Interval, Undefined, divide, log
-from verification.reach.dynamics import Dynamics, Step, edges
 from verification.window import Window, fullest_window
 
+SLABS = 32
 _ROUNDING_ROOM = 2.0**-40
 
 
@@ -34,19 +35,16 @@ class Layer:
 
 @dataclass(frozen=True)
 class Stage:
-    """A layer, and for each of its slabs one step for each piece of the errors."""
+    """A layer, and the step from each of its slabs."""
 
     layer: Layer
-    steps: list[list[Step]]
-
-    @property
-    def all_steps(self) -> list[Step]:
-        return [step for steps in self.steps for step in steps]
+    steps: list[Step]
 
 
-def advance(dynamics: Dynamics, layer: Layer, pieces: int) -> Stage:
-    errors, slabs = dynamics.error_pieces(pieces), [Interval(*x) for x in pairwise(layer.edges)]
-    return Stage(layer, [[dynamics.step(z, (z,), *e) for e in errors] for z in slabs])
+def advance(dynamics: Dynamics, layer: Layer) -> Stage:
+    errors = dynamics.laws.reading_errors, dynamics.laws.timing_errors
+    slabs = [Interval(*ends) for ends in pairwise(layer.edges)]
+    return Stage(layer, [dynamics.step(z, (z,), *errors) for z in slabs])
 
 
 def image(steps: Iterable[Step]) -> Interval:
@@ -85,11 +83,7 @@ def fullest(
         waits = [_shortest_wait(dynamics, step, layer.edges[i + 1]) for i in slabs]
         return step.dose.hi, [(first[k] + i, wait) for i, wait in zip(slabs, waits, strict=True)]
 
-    graph = [
-        [onwards(step, k + 1) for step in steps]
-        for k, stage in enumerate(stages)
-        for steps in stage.steps
-    ]
+    graph = [[onwards(step, k + 1)] for k, stage in enumerate(stages) for step in stage.steps]
     return fullest_window([*graph, [onwards(step, 0) for step in opening]], cap)
 
 

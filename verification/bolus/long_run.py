@@ -4,16 +4,15 @@ from dataclasses import dataclass, field
 from functools import partial, reduce
 from operator import or_
 
-from verification.bolus.layers import Layer, Stage, advance, fullest, output_range
-from verification.bolus.patients import EFFORTS, Effort, Patients
+from verification.bolus.layers import SLABS, Layer, Stage, advance, fullest, output_range
 from verification.claims import DoseCap, Within
+from verification.dynamics import Dynamics, edges, first_order_dynamics
 from verification.first_order import trap as first_order
 from verification.first_order.two_cycle import sample_patients
 from verification.hypothesis import Laws
 from verification.intervals.arithmetic import Bounds, Interval
-from verification.intervals.cover import centre
+from verification.intervals.cover import Cover, Piece, best_axis, centre
 from verification.intervals.enclosure import Box
-from verification.reach.dynamics import Dynamics, edges, first_order_dynamics
 from verification.results import CycleBounds
 from verification.window import Window
 
@@ -27,7 +26,6 @@ class Trap:
 
     dynamics: Dynamics
     stage: Stage
-    pieces: int
     output: Bounds
     shrinks: tuple[first_order.Shrink, ...] | None = None
     """How a first-order trap was reached, unless it surrounds an attracting 1-cycle."""
@@ -44,52 +42,64 @@ class Trap:
         return self.fullest(claim).total <= claim.amount
 
 
-def first_order_trap(laws: Laws, converges: bool, patients: Box, effort: Effort) -> Trap:
+def first_order_trap(
+    laws: Laws, converges: bool, patients: Box, accuracy: float = 5e-3, slabs: int = SLABS
+) -> Trap:
     """Set `converges` only if each patient's 1-cycle is proved to attract every orbit."""
     if converges:
         outputs, shrinks = first_order.around_cycle(laws, patients), None
-        slabs = effort.slabs // 4 if outputs.wid > 1e-9 * outputs.hi else 1
+        slabs = slabs // 4 if outputs.wid > 1e-9 * outputs.hi else 1
     else:
-        outputs, shrinks = first_order.shrink(laws, patients, effort.accuracy)
-        slabs = effort.slabs
+        outputs, shrinks = first_order.shrink(laws, patients, accuracy)
     dynamics = first_order_dynamics(laws, patients)
-    stage = advance(dynamics, Layer(edges(outputs, slabs)), effort.pieces)
-    peak = output_range(stage.all_steps)[1]
-    return Trap(dynamics, stage, effort.pieces, (outputs.lo, peak), shrinks)
+    stage = advance(dynamics, Layer(edges(outputs, slabs)))
+    return Trap(dynamics, stage, (outputs.lo, output_range(stage.steps)[1]), shrinks)
 
 
-def first_order_traps(laws: Laws, *, converges: bool) -> Patients[Trap]:
-    """Trap every patient, cutting the box until the bounds are nearly those of real patients."""
-    attempt = partial(first_order_trap, laws, converges)
-    if not (box := laws.loop.patients):
-        return Patients(box, attempt)
-    samples = [attempt(patient, EFFORTS[0]).output for patient in sample_patients(laws.loop)]
-    typical = Interval(samples[0][0])
-    traps = Patients(box, attempt, lambda patients: laws.loop.map(typical, *patients)[0].wid)
-    lowest, highest = min(lo for lo, _ in samples), max(hi for _, hi in samples)
+class Traps:
+    """A cover of the patients, cut until its bounds are nearly those of real patients."""
 
-    def excess(trap: Trap) -> float:
-        return max(
-            1 - (trap.output[0] + 1e-300) / (lowest + 1e-300),
-            trap.output[1] / (highest + 1e-300) - 1,
-        )
+    def __init__(self, laws: Laws, *, converges: bool) -> None:
+        attempt, self._tree = partial(first_order_trap, laws, converges), Piece(laws.loop.patients)
+        self.results = {self._tree: attempt(self._tree.box)}
+        if not self._tree.box:
+            return
+        samples = [attempt(patient).output for patient in sample_patients(laws.loop)]
+        lowest, highest = min(lo for lo, _ in samples), max(hi for _, hi in samples)
 
-    for _ in range(200 if converges else 60):
-        piece = max(traps.results, key=lambda piece: excess(traps.results[piece]))
-        if excess(traps.results[piece]) <= TIGHTNESS or not traps.cut(piece):
-            break
-        lo, hi = attempt(centre(piece.box), EFFORTS[0]).output
-        lowest, highest = min(lowest, lo), max(highest, hi)
-    return traps
+        def excess(piece: Piece) -> float:
+            lo, hi = self.results[piece].output
+            return max(1 - (lo + 1e-300) / (lowest + 1e-300), hi / (highest + 1e-300) - 1)
 
+        def spread(patients: Box) -> float:
+            return laws.loop.map(Interval(samples[0][0]), *patients)[0].wid
 
-def output_bounds(traps: Patients[Trap]) -> Bounds:
-    outputs = [trap.output for trap in traps.results.values()]
-    return min(lo for lo, _ in outputs), max(hi for _, hi in outputs)
+        for _ in range(200 if converges else 60):
+            piece = max(self.results, key=excess)
+            if excess(piece) <= TIGHTNESS or not piece.split(
+                best_axis(piece.box, self._tree.box, spread)
+            ):
+                break
+            del self.results[piece]
+            self.results.update({half: attempt(half.box) for half in piece.halves})
+            lo, hi = attempt(centre(piece.box)).output
+            lowest, highest = min(lowest, lo), max(highest, hi)
 
+    @property
+    def cover(self) -> Cover:
+        return self._tree.cover()
 
-def cycle_bounds(traps: Patients[Trap]) -> CycleBounds:
-    stages = [trap.stage for trap in traps.results.values()]
-    steps = [step for stage in stages for step in stage.all_steps]
-    sides = [s.layer.outputs for s in stages], [s.dose for s in steps], [s.wait for s in steps]
-    return CycleBounds(*[reduce(or_, side).endpoints for side in sides])
+    def in_order(self) -> list[Trap]:
+        return [self.results[piece] for piece in self._tree.preorder() if not piece.halves]
+
+    @property
+    def bounds(self) -> Bounds:
+        outputs = [trap.output for trap in self.results.values()]
+        return min(lo for lo, _ in outputs), max(hi for _, hi in outputs)
+
+    @property
+    def cycle(self) -> CycleBounds:
+        stages = [trap.stage for trap in self.results.values()]
+        steps = [step for stage in stages for step in stage.steps]
+        sides = [s.layer.outputs for s in stages], [s.dose for s in steps], [s.wait for s in steps]
+        return CycleBounds(*[reduce(or_, side).endpoints for side in sides])

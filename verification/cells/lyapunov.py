@@ -66,7 +66,7 @@ class Lyapunov:
         return np.isfinite(self.rates)
 
     def _memoryless(self, cells: Index, outputs: Intervals, *, everywhere: bool) -> None:
-        """A single patient gets finer slabs where only the width of the enclosures is in the way."""
+        """A single patient gets finer slabs where only their width is in the way."""
         loop = self._loop
         if (new := ~self.cycle.finite[cells]).any():
             found = _bracket(loop, cells[new], loop.floored(outputs[new].padded(0.01)))

@@ -28,6 +28,8 @@ def quantity(loop: Loop, doses: Dosings, of: Quantity, accuracy: float) -> Inter
         return per_cell(doses.cell, loop.floored(doses.z), loop.size)
     if of == "mean":
         return per_cell(doses.cell, loop.floored(_mean(loop, doses)), loop.size)
+    if loop.plant.order == 1 and loop.plant.instant:  # the extremes are at the ends
+        accuracy = 1e-10
     highest = _extreme(loop, doses, 1.0, accuracy)
     if of == "peak":
         return Intervals(per_cell(doses.cell, _some_output(loop, doses), loop.size).lo, highest)

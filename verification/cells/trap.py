@@ -15,6 +15,7 @@ import numpy as np
 from verification.cells.layers import Layer, TooFine
 from verification.cells.loop import ROOM, Loop
 from verification.cells.states import Moves, States, any_in, joined, per_cell
+from verification.intervals import arrays as ar
 from verification.intervals import stacks
 from verification.intervals.arrays import Array, Intervals, Mask
 
@@ -105,7 +106,8 @@ def _next(loop: Loop, moves: Moves) -> States:
     image = moves.image
     box = Intervals(np.nan)
     if moves.aim is not None:
-        box = per_cell(image.cell, moves.aim, loop.size).padded(ROOM)[image.cell]
+        aims = per_cell(image.cell, moves.aim, loop.size).padded(ROOM)
+        box = ar.tighter(aims, loop.absorbing)[image.cell]
     image, _ = image.within(Intervals(np.nan), box)
     image, kept = image.within(stacks.dot(loop.controller.weights[image.cell], image.x), box)
     return image.take(kept)

@@ -1,10 +1,10 @@
-"""Proofs for the paper's own kind of loop: first order, boluses, and continuous laws."""
+"""Quick proofs for the paper's own kind of loop: first order, boluses, and continuous laws.
 
-from functools import partial
+A claim that these leave open goes on to `general`, which tries harder.
+"""
 
 from verification.bolus.from_start import Tube, safe_tube
-from verification.bolus.long_run import Trap, cycle_bounds, first_order_traps, output_bounds
-from verification.bolus.patients import Patients
+from verification.bolus.long_run import Trap, Traps
 from verification.certificates import findings
 from verification.certificates.request import Request
 from verification.certificates.theory import Json
@@ -49,31 +49,25 @@ class Bolus:
             self.main = converges(self.laws, request.method, request.intended)
         self.refutation = first_order_refutation(self.laws, self.main)
         self._converges = exact and bool(self.main.verdict)
-        self._traps = first_order_traps(self.laws, converges=self._converges)
-        self._tubes: dict[str, Patients[Tube | None]] = {}
+        self._traps = Traps(self.laws, converges=self._converges)
+        self._tubes: dict[str, Tube] = {}
 
     @property
     def bounds(self) -> Bounds:
-        return output_bounds(self._traps)
+        return self._traps.bounds
 
     @property
     def cycle(self) -> CycleBounds | None:
-        return cycle_bounds(self._traps) if self._converges else None
-
-    def _tubes_of(self, name: str) -> list[Tube]:
-        return [tube for tube in self._tubes[name].in_order() if tube]
+        return self._traps.cycle if self._converges else None
 
     def reach(self, name: str, claim: Within | DoseCap) -> Bounds | None:
         if not from_start(name):
             if isinstance(claim, Within):
                 return self.bounds
             return 0.0, max(trap.fullest(claim).most for trap in self._traps.in_order())
-        if name not in self._tubes:
+        if (tube := self._tubes.get(name)) is None:
             return None
-        if isinstance(claim, DoseCap):
-            return 0.0, max(tube.fullest.most for tube in self._tubes_of(name) if tube.fullest)
-        lows, highs = zip(*[tube.output for tube in self._tubes_of(name)], strict=True)
-        return min(lows), max(highs)
+        return (0.0, tube.fullest.most) if tube.fullest else tube.output
 
     def holds(self, name: str, claim: Safety) -> bool:
         assert not isinstance(claim, Settles)
@@ -83,13 +77,9 @@ class Bolus:
 
     def insist(self, name: str, claim: Safety) -> None:
         assert not isinstance(claim, Settles)
-        if (start := self._request.start) and from_start(name):
-            tubes = Patients(self.laws.loop.patients, partial(safe_tube, self.laws, claim, start))
-            if tubes.insist(lambda tube: tube is not None):
-                self._tubes[name] = tubes
-            return
-        kept = [c for c in self._request.claims if not isinstance(c, Settles) and self.holds("", c)]
-        self._traps.insist(lambda trap: all(trap.meets(c) for c in (*kept, claim)))
+        start = self._request.start if from_start(name) else None
+        if start and (tube := safe_tube(self.laws, claim, start)):
+            self._tubes[name] = tube
 
     def obstacle(self, name: str) -> str:
         return ""
@@ -104,15 +94,15 @@ class Bolus:
     def evidence(self) -> Json:
         found = {"laws": self.laws.cover} | first_order_evidence(self.laws, self.main)
         found |= {"patients": self._traps.cover, "traps": [*map(_trap, self._traps.in_order())]}
-        for name, tubes in self._tubes.items():
-            found[name] = {"patients": tubes.cover, "tubes": [*map(_tube, self._tubes_of(name))]}
+        for name, tube in self._tubes.items():
+            found[name] = {"patients": [None], "tubes": [_tube(tube)]}
         return found
 
 
 def _trap(trap: Trap) -> Json:
     return {
         "layer": {"edges": trap.stage.layer.edges, "boxes": None},
-        "pieces": trap.pieces,
+        "pieces": 1,
         "quantum": next((window.quantum for window in trap.windows.values()), None),
         "shrinks": None if trap.shrinks is None else [*map(vars, trap.shrinks)],
     }
@@ -122,6 +112,6 @@ def _tube(tube: Tube) -> Json:
     layers = [{"edges": layer.edges, "boxes": None} for layer in tube.layers]
     return {
         "layers": layers,
-        "pieces": tube.pieces,
+        "pieces": 1,
         "quantum": tube.fullest and tube.fullest.quantum,
     }

@@ -43,15 +43,17 @@ def certify(
     try:
         with sound_arithmetic():
             if bolus.suits(problem, request):
-                return _certificate(problem, request, bolus.Bolus(problem, request))
+                found = _certificate(problem, request, bolus.Bolus(problem, request), last=False)
+                if all(claim.verdict != Verdict.UNDECIDED for claim in found.claims[1:]):
+                    return found
             workers = Workers(request.n_jobs, tick) if tick else Workers(request.n_jobs)
-            return _certificate(problem, request, General(problem, request, workers))
+            return _certificate(problem, request, General(problem, request, workers), last=True)
     except NotProvedError as error:
         return _undecided(problem, request, str(error))
 
 
-def _certificate(problem: Problem, request: Request, theory: Theory) -> Certificate:
-    refuted = {name: _decide(theory, request, name) for name in request.safety}
+def _certificate(problem: Problem, request: Request, theory: Theory, *, last: bool) -> Certificate:
+    refuted = {name: _decide(theory, request, name, last) for name in request.safety}
     claims = [_main_claim(problem, request, theory)]
     claims += [_safety_claim(theory, name, request.safety[name], x) for name, x in refuted.items()]
     refuted["convergence"] = theory.refutation
@@ -85,10 +87,10 @@ def _main_claim(problem: Problem, request: Request, theory: Theory) -> Claim:
     return Claim(*claim, found.verdict, found.reason)
 
 
-def _decide(theory: Theory, request: Request, name: str) -> Counterexample | None:
+def _decide(theory: Theory, request: Request, name: str, last: bool) -> Counterexample | None:
     """Unless the claim is proved already, look for a counterexample, and then work on a proof."""
     claim, start = request.safety[name], request.start if from_start(name) else None
-    for thorough in (False, True):
+    for thorough in (False, True)[: 1 + last]:
         if theory.holds(name, claim):
             return None
         if found := refute(theory.laws, claim, start, theory.suspects(), thorough=thorough):

@@ -104,7 +104,7 @@ def _difference(ages: Intervals, decays: Intervals, gap: int) -> Intervals:
 
 def _by_series(generator: Intervals, times: Intervals) -> Intervals:
     """``exp(M [t, t + w]) = exp(M t) exp(M [0, w])``, widened for a checker with its own steps."""
-    room = times.wid / 8
+    room = times.wid / 50
     begin = np.maximum(times.lo - room, 0.0)
     width = np.where(room == 0, 0.0, (Intervals(times.hi + room) - begin).hi)
     found = _doubled(generator, begin)[0]

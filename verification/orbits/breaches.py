@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from verification.any_order.exponential import Exponential, infusing
 from verification.claims import DoseCap, Safety, Within
+from verification.dynamics import Dynamics, Flow
 from verification.intervals.arithmetic import ONE, ZERO, Interval, divide, meet
 from verification.intervals.enclosure import Box
 from verification.intervals.matrices import apply, dot, plus, scale
 from verification.orbits.moves import Move
 from verification.orbits.periodic import Orbit, output_of
-from verification.reach.dynamics import Dynamics, Flow
 
 _PIECES = 400
 _ROOM = 2.0**-40

@@ -13,6 +13,7 @@ import numpy as np
 
 from verification.any_order.frame import MAX_ORDER
 from verification.claims import Safety
+from verification.dynamics import Dynamics
 from verification.errors import InputError
 from verification.hypothesis import Laws
 from verification.intervals.arithmetic import Interval, Undefined
@@ -27,7 +28,6 @@ from verification.orbits.search import explore
 from verification.orbits.sketch import Sketch
 from verification.orbits.unsafe import Unsafe, from_the_start, in_the_long_run
 from verification.problem import Array, Start
-from verification.reach.dynamics import Dynamics
 from verification.results import Witness
 
 Suspects = Sequence[Mapping[str, float]]

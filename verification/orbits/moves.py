@@ -8,6 +8,7 @@ with a bounded Jacobian is continuous.
 from fractions import Fraction
 from typing import NamedTuple
 
+from verification.dynamics import Dynamics, Step
 from verification.intervals.arithmetic import (
     ENTIRE,
     ONE,
@@ -24,7 +25,6 @@ from verification.intervals.arithmetic import (
 from verification.intervals.enclosure import Box
 from verification.intervals.matrices import Matrix, scale
 from verification.problem import TitrationRule
-from verification.reach.dynamics import Dynamics, Step
 
 
 class Error(NamedTuple):

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 from verification.any_order.frame import Frame, in_working_basis
 from verification.any_order.positivity import positive_chain
+from verification.dynamics import Dynamics, first_order_dynamics
 from verification.expressions.graph import parameters
 from verification.hypothesis import Laws
 from verification.intervals.enclosure import Box
 from verification.intervals.matrices import midpoints, thin
 from verification.problem import Array, Start
-from verification.reach.dynamics import Dynamics, first_order_dynamics
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from functools import reduce
 
 import numpy as np
 
+from verification.dynamics import Dynamics, tighter
 from verification.intervals.arithmetic import ZERO, Interval, Undefined
 from verification.intervals.cover import centre
 from verification.intervals.enclosure import Box
@@ -37,7 +38,6 @@ from verification.intervals.matrices import (
 from verification.intervals.roots import bracket
 from verification.orbits.moves import Choice, Errors, Memory, Move, choose, move
 from verification.problem import Array, Start
-from verification.reach.dynamics import Dynamics, tighter
 
 _UNDERFLOW = 1e-280
 

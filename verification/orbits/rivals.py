@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from verification.dynamics import Dynamics
 from verification.intervals.arithmetic import ZERO, Interval, Undefined
 from verification.intervals.matrices import product
 from verification.orbits import candidates, returns
@@ -19,7 +20,6 @@ from verification.orbits.patient import Patient
 from verification.orbits.periodic import Orbit, jacobian_of, output_of
 from verification.orbits.sketch import Sketch
 from verification.problem import Array
-from verification.reach.dynamics import Dynamics
 
 MAX_SQUARINGS = 30
 _PATIENTS, _ORBITS = 3, 5

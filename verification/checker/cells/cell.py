@@ -133,8 +133,10 @@ class Cell:
     def _late(self, moves: list[Move]) -> Iterator[State]:
         box: list[Interval | None] = [None] * len(moves[0].image.x)
         for i, aim in enumerate(moves[0].aims or ()):
+            box[i] = self._absorbing[i]
             if aim is not None:
-                box[i] = margin(ia.hull(x for move in moves if move.aims and (x := move.aims[i])))
+                aims = ia.hull(x for move in moves if move.aims and (x := move.aims[i]))
+                box[i] = self._absorbing[i] & margin(aims)
         for rung, z, x in (move.image for move in moves):
             with suppress(Vacant):
                 x = tuple(map(narrow, x, box))

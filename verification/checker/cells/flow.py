@@ -81,7 +81,7 @@ class Flow:
         """``exp(M [t, t + w]) = exp(M t) exp(M [0, w])``, with the times rounded outwards."""
         lo, hi = times.floats()
         require(lo >= 0 and hi < 1e300, "a time is out of range")
-        if hi > lo and (grid := 2.0 ** (math.frexp(hi - lo)[1] - 5)) > max(math.ulp(hi), 1e-280):
+        if hi > lo and (grid := 2.0 ** (math.frexp(hi - lo)[1] - 7)) > max(math.ulp(hi), 1e-280):
             lo, hi = math.floor(lo / grid) * grid, math.ceil(hi / grid) * grid
         found = self._exponential(lo, False)
         if hi > lo:

@@ -10,7 +10,6 @@ A bolus has ``d = 0`` and ``G = B``. No time runs backwards, which would overflo
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 from verification.hypothesis import Laws
@@ -170,17 +169,6 @@ class Dynamics:
         wait = minimum(taken + maximum(fall, ZERO), Interval(longest))
         z = maximum(minimum(peak, Interval(level)), peak * exp(pole * (longest - taken)))
         return Step(dose, wait, after, (z,), z)
-
-    def error_pieces(self, pieces: int) -> list[tuple[Interval, Interval]]:
-        """Cover the pairs of reading and timing error with a grid."""
-        readings, timings = (
-            [Interval(*ends) for ends in pairwise(edges(errors, count))]
-            for errors, count in (
-                (self.laws.reading_errors, pieces),
-                (self.laws.timing_errors, pieces if self.order > 1 else 1),  # one state is monotone
-            )
-        )
-        return [(reading, timing) for reading in readings for timing in timings]
 
 
 def edges(whole: Interval, pieces: int) -> tuple[float, ...]:

@@ -1,1 +1,0 @@
-"""Sets of states, mapped forward dose by dose, for a plant of any order."""
