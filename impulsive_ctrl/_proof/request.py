@@ -62,7 +62,7 @@ def start_of(
         return None
     if all(claim == Settles() for claim in claims):
         raise InputError(
-            "A start only matters to claims such as within= and dose_cap=, and none is given. "
+            "A start only matters to a claim of a range or to dose_cap=, and neither is given. "
             "Add one, or leave the start out: the long run is proved for every start."
         )
     initial = access.state_of(loop.plant, 0 if state is None else state, "initial_state")

@@ -23,12 +23,11 @@ def verify(document: Json) -> tuple[Problem, dict[str, counterexamples.Refutatio
         require(silent, "the evidence is missing")
         return problem, {}
     expect(type(evidence) is dict, evidence, "an object")
-    (verify_traps if version == 1 or "traps" in evidence else verify_cells)(
-        problem, stated, evidence
-    )
     refutations = {}
     for claim in (claim for claim in claims if claim["verdict"] == "refuted"):
         require((name := claim["name"]) != "bounded", "a loop whose laws are bounded is bounded")
         found = counterexamples.upgraded(evidence, name) if version == 1 else evidence[name]
         refutations[name] = counterexamples.verify_counterexample(problem, claim, found)
+    stored = version == 1 or "traps" in evidence
+    (verify_traps if stored else verify_cells)(problem, stated, evidence)
     return problem, refutations
