@@ -120,7 +120,8 @@ def bound(claims: Sequence[Within | DoseCap], loop: Loop, effort: Effort) -> lis
 def follow(claim: Within | DoseCap, start: Start, loop: Loop, effort: Effort) -> list[Finding]:
     """Prove a claim from time zero."""
     doses, first = tube.opening(loop, start, effort.pieces)
-    opening, run = windows.as_moves(doses, first), []
+    opening = windows.as_moves(doses, first)
+    run: list[tube.Stage] = []
     findings, active = [Finding()] * loop.size, np.ones(loop.size, dtype=bool)
     seen = Intervals(np.full(loop.size, np.inf), np.full(loop.size, -np.inf))
 

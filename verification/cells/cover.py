@@ -8,29 +8,19 @@ the highest effort the search ends.
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
-import numpy as np
 from joblib import Parallel, delayed
 
 from verification.cells.attempts import Finding
 from verification.cells.efforts import Plan
-from verification.cells.influence import influences
-from verification.cells.layers import TooFine
-from verification.cells.loop import Loop
-from verification.cells.trap import Effort
-from verification.hypothesis import Laws, prove_laws
+from verification.cells.influence import influences, open_words
+from verification.cells.task import Task
+from verification.hypothesis import Laws
 from verification.intervals.arithmetic import Bounds
-from verification.intervals.arrays import Intervals
-from verification.intervals.conditions import sound_arithmetic
 from verification.intervals.cover import Cover, Piece, centre, cut_point
 from verification.intervals.enclosure import Box
-from verification.loop import EnclosedLoop
-from verification.modes.forms import Forms
-from verification.problem import Execution, Problem
 
-Attempt = Callable[[Loop, Effort], list[Finding]]
-Ends = list[list[tuple[float, float]]]
 _BATCH = 32
 _PROBES = 3
 _SHARPENINGS = 12
@@ -42,49 +32,6 @@ class Workers:
     n_jobs: int | None = None
     tick: Callable[[int], None] = lambda cells: None
     """Is told how many more cells have been tried."""
-
-
-@dataclass(frozen=True)
-class Task:
-    """An attempt, with all that another process needs to make it."""
-
-    attempt: Attempt
-    problem: Problem
-    execution: Execution
-    lowest_output: float
-    floor: float
-    from_start: bool = False
-
-    def __call__(self, ends: Ends, effort: Effort) -> list[Finding]:
-        with sound_arithmetic():
-            laws, forms = _prepared(
-                self.problem, self.execution, self.lowest_output, self.from_start
-            )
-            table = np.array(ends, dtype=float).reshape(len(ends), -1, 2)
-            patients, found = Intervals(table[..., 0], table[..., 1]), [Finding()] * len(ends)
-            chained = forms.suit_chains(patients)
-            for rows, make in ((chained, forms.chains), (~chained, forms.bases)):
-                if rows.any():
-                    loop = Loop(laws, make(patients[rows]), self.floor, from_start=self.from_start)
-                    for row, finding in zip(
-                        np.flatnonzero(rows), self._run(loop, effort), strict=False
-                    ):
-                        found[row] = finding
-            return found
-
-    def _run(self, loop: Loop, effort: Effort) -> list[Finding]:
-        try:
-            return self.attempt(loop, effort)
-        except TooFine:
-            return []
-
-
-@lru_cache(maxsize=4)
-def _prepared(
-    problem: Problem, execution: Execution, lowest_output: float, with_units: bool
-) -> tuple[Laws, Forms]:
-    laws = prove_laws(EnclosedLoop(problem), execution, lowest_output)
-    return laws, Forms(problem, with_units=with_units)
 
 
 class Cells:
@@ -123,8 +70,8 @@ class Cells:
         widths = [math.inf] * 2
         for _ in range(_SHARPENINGS):
             lo, hi = self.range("output")
-            pieces = dict.fromkeys([*self._outermost(0)[:4], *self._outermost(1)[:4]])
-            pieces = [piece for piece in pieces if self._axis(piece.box) is not None]
+            outer = dict.fromkeys([*self._outermost(0)[:4], *self._outermost(1)[:4]])
+            pieces = [piece for piece in outer if self._axis(piece.box) is not None]
             if not (pieces and hi - lo < _GAIN * widths[-2]):
                 return
             widths.append(hi - lo)
@@ -148,12 +95,13 @@ class Cells:
         return influences(self._laws)
 
     def _axis(self, box: Box) -> int | None:
+        def weight(i: int) -> float:
+            """A parameter of one sign counts by its relative width."""
+            whole = self._tree.box[i]
+            return self._influences[i] * box[i].wid * (whole.mid / box[i].mid if whole.mig else 1)
+
         axes = [axis for axis, side in enumerate(box) if cut_point(side) is not None]
-        return max(
-            axes,
-            key=lambda i: self._influences[i] * box[i].wid / _size(box, self._tree.box, i),
-            default=None,
-        )
+        return max(axes, key=weight, default=None)
 
     def cut(self, pieces: Sequence[Piece], probes: Sequence[Box] = ()) -> list[Finding]:
         """Cut these cells, twice if they are few, and return the findings on the probes."""
@@ -205,34 +153,7 @@ class Cells:
 
     def open_part(self, good: Callable[[Finding], bool]) -> str:
         """Say how much of the box is proved, and which parameter marks out the rest."""
-        root, names = self._tree.box, [p.name for p in self._laws.loop.problem.parameters]
-        axes = [i for i, side in enumerate(root) if side.wid > 0]
         failing = [piece.box for piece, found in self.findings.items() if not good(found)]
-        if not axes or not failing:
+        if not failing or self._axis(self._tree.box) is None:
             return ""
-        table = np.array([[box[i].endpoints for i in axes] for box in failing])
-        lo, width = np.array([[root[i].lo, root[i].wid] for i in axes]).T
-        volumes = (np.diff(table)[..., 0] / width).prod(1)
-        offsets = np.abs(volumes @ (table.mean(2) - lo) / width / volumes.sum() - 0.5)
-        k = int(
-            np.argmax(
-                offsets
-                + 1e-6
-                * np.array([self._influences[i] * root[i].wid / _size(root, root, i) for i in axes])
-            )
-        )
-        share = int(100 * (1 - volumes.sum()) + 1e-9)
-        ranges = [
-            (names[i], table[:, j, 0].min(), table[:, j, 1].max()) for j, i in enumerate(axes)
-        ]
-        where = ", ".join(f"{name} from {lo:.4g} to {hi:.4g}" for name, lo, hi in ranges)
-        return (
-            f" It is proved for {share}% of the box of parameters, which includes all that lies "
-            f"outside {where}. The parameter that is most in the way is {names[axes[k]]}, so "
-            "narrow its bounds first."
-        )
-
-
-def _size(box: Box, root: Box, axis: int) -> float:
-    """The scale of a parameter in a cell: its value if it has one sign, or else its whole range."""
-    return float(box[axis].mid / root[axis].mid if root[axis].mig > 0 else 1.0)
+        return open_words(self._laws.loop.problem.parameters, failing, self._influences)

@@ -1,10 +1,14 @@
-"""How much each parameter matters to the loop, in floats. This only steers where cells are cut."""
+"""How much each parameter matters to the loop, in floats. This steers the cuts and the advice."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from verification.expressions.floats import array_function
+from verification.expressions.graph import Parameter
 from verification.expressions.program import Program, parameter_argument
 from verification.hypothesis import Laws
+from verification.intervals.enclosure import Box
 from verification.stepping.kinetics import Kinetics
 
 _LEAST = 0.15
@@ -38,3 +42,24 @@ def influences(laws: Laws) -> list[float]:
     )
     change = np.maximum(change, _LEAST * np.max(change) + 1e-12)
     return list(np.where(hi > lo, change / (hi - lo), 0.0).tolist())
+
+
+def open_words(
+    parameters: Sequence[Parameter], failing: Sequence[Box], weights: list[float]
+) -> str:
+    """Describe the cells that stay open, and name the parameter along which they lean most."""
+    axes = [i for i, p in enumerate(parameters) if p.lo < p.hi]
+    table = np.array([[box[i].endpoints for i in axes] for box in failing])
+    lo, hi = np.array([(parameters[i].lo, parameters[i].hi) for i in axes]).T
+    volumes, sizes = (
+        (np.diff(table)[..., 0] / (hi - lo)).prod(1),
+        np.take(weights, axes) * (hi - lo),
+    )
+    leaning = np.abs(volumes @ (table.mean(2) - lo) / (hi - lo) / volumes.sum() - 0.5)
+    name = parameters[axes[np.argmax(leaning + 1e-6 * sizes)]].name
+    advice = f" The parameter that is most in the way is {name}, so narrow its bounds first."
+    if (share := int(100 * (1 - volumes.sum()) + 1e-9)) < 1:
+        return f" It is proved for less than 1% of the box of parameters.{advice}"
+    ends = zip(axes, table[..., 0].min(0), table[..., 1].max(0), strict=True)
+    where = ", ".join(f"{parameters[i].name} from {a:.4g} to {b:.4g}" for i, a, b in ends)
+    return f" It is proved for {share}% of the box of parameters, and the rest has {where}.{advice}"

@@ -83,7 +83,7 @@ class Loop:
             radius = _length(stacks.apply(Intervals(factor), form.b)) * dose.hi
             sides = (_length(inverse) * (radius / (age * ar.mean_decay(age)))[:, None]).hi
             box = ar.where(good[:, None], Intervals(-sides, sides), box)
-            for cell in np.flatnonzero(good):
+            for cell in np.flatnonzero(good).tolist():
                 self.norms[cell] = {"norm": factor[cell].tolist(), "decay": float(decay[cell])}
         return box
 

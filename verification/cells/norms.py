@@ -26,7 +26,7 @@ def common_norm(matrices: Array, factor: Array, enough: float) -> tuple[Array, A
             break
         scaled = _in_norm(matrices[open_], factor[open_])
         better = _descend(scaled, squarings) @ factor[open_]
-        better = np.linalg.qr(better, mode="r")
+        better = np.linalg.qr(better).R
         gains, cells = _gains(matrices[open_], better), np.flatnonzero(open_)
         won = gains < gain[cells]
         factor[cells[won]], gain[cells[won]] = better[won], gains[won]
@@ -38,7 +38,9 @@ def _in_norm(matrices: Array, factor: Array) -> Array:
 
 
 def _gains(matrices: Array, factor: Array) -> Array:
-    usable = np.isfinite(factor).all((1, 2)) & (np.abs(np.diagonal(factor, 0, 1, 2)) > 0).all(1)
+    usable = np.asarray(
+        np.isfinite(factor).all((1, 2)) & (np.abs(np.diagonal(factor, 0, 1, 2)) > 0).all(1)
+    )
     g = _in_norm(matrices, np.where(usable[:, None, None], factor, np.eye(factor.shape[-1])))
     usable &= (np.abs(g) < 1e100).all((1, 2, 3))
     g = np.where(usable[:, None, None, None], g, 0.0)

@@ -90,7 +90,8 @@ def _extreme(loop: Loop, doses: Dosings, sign: float, accuracy: float) -> Array:
             break
         row, phase = np.tile(row[open_], 2), np.tile(phase[open_], 2)
         begin = np.append(begin[open_], begin[open_] + width / 2)
-    return np.where(np.isinf(bound), bound, bound + (accuracy / 4) * (np.abs(bound) + 1e-6 * size))
+    room: Array = (accuracy / 4) * (np.abs(bound) + 1e-6 * size)
+    return np.asarray(np.where(np.isinf(bound), bound, bound + room))
 
 
 def _some_output(loop: Loop, doses: Dosings) -> Intervals:

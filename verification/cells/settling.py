@@ -3,8 +3,9 @@
 from functools import partial
 
 from verification.cells import attempts, efforts
-from verification.cells.cover import Cells, Task, Workers
+from verification.cells.cover import Cells, Workers
 from verification.cells.ground import ground
+from verification.cells.task import Task
 from verification.intervals.arithmetic import Bounds
 from verification.problem import Execution, Problem
 

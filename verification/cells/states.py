@@ -60,7 +60,7 @@ class Change(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """From one reading to the next, in which `count` equal doses are given."""
+    """From one reading to the next, in which `repeats` equal doses are given."""
 
     source: Index
     image: States
@@ -68,7 +68,7 @@ class Moves(NamedTuple):
     interval: Intervals
     wait: Intervals
     """The interval with its timing error."""
-    count: Index
+    repeats: Index
     dosings: Callable[[], Dosings]
     change: Change | None = None
     """Under a titration."""

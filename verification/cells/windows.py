@@ -32,7 +32,7 @@ class DoseGraph:
             targets.setdefault(move, []).append(self._vertex(following, node))
         for move, ends in targets.items():
             dose, wait = float(moves.dose.hi[move]), float(moves.wait.lo[move])
-            for k in range(int(moves.count[move]) - 1, 0, -1):
+            for k in range(int(moves.repeats[move]) - 1, 0, -1):
                 vertex = self._vertex(layer, move, k)
                 self.graph[vertex].append((dose, [(end, wait) for end in ends]))
                 ends = [vertex]
@@ -75,7 +75,7 @@ def latest(cell: int, run: Sequence[Stage]) -> tuple[int, float]:
     for stage, following in pairwise(run):
         moves, size = stage.moves, len(following.layer.keys)
         move, target = _links(cell, moves, following.layer)
-        source, count = moves.source[move], moves.count[move]
+        source, count = moves.source[move], moves.repeats[move]
         given, arrival = (
             doses[source] + count,
             (moves.wait[move] * count.astype(float) + times[source]).hi,

@@ -10,8 +10,9 @@ from functools import partial
 
 from verification.cells import attempts, efforts
 from verification.cells.attempts import Finding, succeeded
-from verification.cells.cover import Attempt, Cells, Task, Workers
+from verification.cells.cover import Cells, Workers
 from verification.cells.ground import ground
+from verification.cells.task import Attempt, Task
 from verification.certificates import findings
 from verification.certificates.bolus import first_order_evidence, first_order_refutation
 from verification.certificates.request import Request

@@ -196,6 +196,11 @@ def tighter(a: Intervals, b: Intervals) -> Intervals:
     return Intervals(np.fmax(a.lo, b.lo), np.fmin(a.hi, b.hi))
 
 
+def every(mask: Mask, axis: int | tuple[int, ...] = 1) -> Mask:
+    """Return whether all is true along the axis; by default, in each row."""
+    return np.asarray(mask.all(axis))
+
+
 def vacant(a: Intervals) -> Mask:
     return a.lo > a.hi
 

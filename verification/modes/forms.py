@@ -90,7 +90,7 @@ class Forms:
         listed = ar.join([vertices.decay_rates(f, atoms)[0] for f in self._transfer.factors], 1)
         order = np.argsort(listed.mid, axis=1, kind="stable")
         rates = listed[np.arange(len(patients))[:, None], order]
-        rates = ar.where((rates.lo > 0).all(1)[:, None], rates, np.nan)
+        rates = ar.where(ar.every(rates.lo > 0)[:, None], rates, np.nan)
         before = np.maximum.accumulate(rates.hi, axis=1)[:, :-1]
         after = np.minimum.accumulate(rates.lo[:, ::-1], axis=1)[:, -2::-1]
         links = before * _CLOSE > after[:, : n - 1]
@@ -108,7 +108,7 @@ class Forms:
         if self._unit_numerator is None:
             return form
         b, area, sharpened = self._inputs(self._unit_numerator, atoms, rates, links)
-        for own, pieces, usable in zip(evidence, sharpened, b.finite.all(1), strict=True):
+        for own, pieces, usable in zip(evidence, sharpened, ar.every(b.finite), strict=True):
             own["unit_gain"] = {"residues": pieces} if usable else None
         return replace(form, unit_gain=replace(form, b=b, area=area))
 

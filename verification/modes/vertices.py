@@ -64,12 +64,12 @@ def decay_rates(factor: Polynomial, atoms: Intervals) -> tuple[Intervals, Mask]:
     guess, real = _propose(np.nan_to_num(coefficients.mid))
     lowest, highest = guess.min(1), guess.max(1)
     rates = Intervals(np.full(lowest.shape, np.nan))
-    sign = (-1.0) ** np.arange(degree)
+    sign: Array = np.where(np.arange(degree) % 2, -1.0, 1.0)
     for room in _ROOMS:
         lo, hi = lowest * (1 - room), highest * (1 + room)
         before, after = (_horner(coefficients, -end) * sign for end in (lo, hi))
-        rates = ar.where(((before.lo > 0) & (after.hi < 0)).all(1), Intervals(lo, hi), rates)
-    disjoint = (rates.hi[:, :-1] < rates.lo[:, 1:]).all(1) & (rates.lo <= rates.hi).all(1)
+        rates = ar.where(ar.every((before.lo > 0) & (after.hi < 0)), Intervals(lo, hi), rates)
+    disjoint = ar.every(rates.hi[:, :-1] < rates.lo[:, 1:]) & ar.every(rates.lo <= rates.hi)
     return ar.where(disjoint[:, None], rates, np.nan), real
 
 
@@ -85,7 +85,7 @@ def _propose(coefficients: Array) -> tuple[Array, Mask]:
     companion = np.zeros((*coefficients.shape[:-1], degree, degree)) + np.eye(degree, k=-1)
     companion[..., 0, :] = -coefficients[..., 1:]
     roots = np.sort(np.linalg.eigvals(companion).real)[..., ::-1]
-    real = (roots[..., 1:] < _APART * roots[..., :-1]).all((1, 2)) & (roots < 0).all((1, 2))
+    real = ar.every(roots[..., 1:] < _APART * roots[..., :-1], (1, 2)) & ar.every(roots < 0, (1, 2))
     for _ in range(2):  # Newton's method gives the slow roots of a stiff plant their digits
         value, slope = np.ones_like(roots), np.zeros_like(roots)
         for k in range(1, degree + 1):

@@ -135,7 +135,7 @@ class Cell:
         for i, aim in enumerate(moves[0].aims or ()):
             box[i] = self._absorbing[i]
             if aim is not None:
-                aims = ia.hull(x for move in moves if move.aims and (x := move.aims[i]))
+                aims = ia.hull(own for move in moves if move.aims and (own := move.aims[i]))
                 box[i] = self._absorbing[i] & margin(aims)
         for rung, z, x in (move.image for move in moves):
             with suppress(Vacant):
@@ -164,7 +164,7 @@ class Cell:
             last = ia.maximum(ia.minimum(loaded, level), loaded * ia.exp(rate * (taken - longest)))
             return [single(own.starting(last, (last,)), Dosing(z, x, dose, wait), wait)]
         if not problem.loading_dose:
-            return [single(own.starting(z, x), Dosing(z, x, ZERO, ZERO), ZERO)._replace(count=0)]
+            return [single(own.starting(z, x), Dosing(z, x, ZERO, ZERO), ZERO)._replace(repeats=0)]
         if isinstance(own, Memoryless):
             waits = [wait for _, _, wait in own.regimens(loaded)]
         else:

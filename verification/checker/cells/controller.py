@@ -47,20 +47,20 @@ class Change(NamedTuple):
 
 
 class Move(NamedTuple):
-    """From one reading to the next, with `count` equal doses."""
+    """From one reading to the next, with `repeats` equal doses."""
 
     image: State
     dose: Interval
     interval: Interval
     wait: Interval
-    count: int
+    repeats: int
     before: Callable[[int], tuple[Interval, Box]]
     """Encloses the plant's output and state just before each of the doses."""
     change: Change | None = None
     aims: Modes | None = None
 
     def dosings(self) -> Iterator[Dosing]:
-        for dose in range(self.count):
+        for dose in range(self.repeats):
             with suppress(Vacant):
                 yield Dosing(*self.before(dose), self.dose, self.wait)
 

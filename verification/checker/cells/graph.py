@@ -49,7 +49,8 @@ def links(moves: Iterable[tuple[Key, Move]], onto: Stage, within: bool) -> list[
 def components(stage: Stage) -> list[list[Link]]:
     """Return the edges inside each strongly connected component, by Kosaraju's two searches."""
     edges = links(stage.moves, stage, True)
-    forward, backward = defaultdict(list), defaultdict(list)
+    forward: dict[Key, list[Key]] = defaultdict(list)
+    backward: dict[Key, list[Key]] = defaultdict(list)
     for source, _, targets in edges:
         forward[source] += targets
         for target in targets:
@@ -100,7 +101,7 @@ def add_doses(graph: Graph, edges: Iterable[Link], layer: int, following: int) -
     for index, (source, move, targets) in enumerate(edges):
         ends: list[Hashable] = [(following, target) for target in targets]
         dose, wait = move.dose.floats()[1], move.wait.floats()[0]
-        for k in reversed(range(move.count)):
+        for k in reversed(range(move.repeats)):
             in_time()
             vertex = (layer, index, k) if k else (layer, source)
             graph.setdefault(vertex, []).append((dose, dict.fromkeys(ends, wait)))

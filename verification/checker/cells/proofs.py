@@ -94,7 +94,8 @@ class _Proofs:
         else:
             require(stated.cycle is None, "the 1-cycle is not as stated")
             for cell in self._cells(self.evidence["long_run"], self.floor) if late else ():
-                edges, doses = [link for part in graph.components(cell.trap()) for link in part], {}
+                edges = [link for part in graph.components(cell.trap()) for link in part]
+                doses: Graph = {}
                 graph.add_doses(doses, edges if any(claim.cap for claim in late) else (), 0, 0)
                 for claim in late:
                     _require_kept(claim, cell, [link.move for link in edges], doses)
@@ -160,13 +161,14 @@ class _Proofs:
             )
         require(stays or self.laws.outputs.lo < 0, "the output may go negative from this start")
         for cell in self._cells(self.evidence[claim.name], 0.0 if stays else -math.inf, True):
-            run, doses = cell.tube(opening := cell.opening()), {}
+            run = cell.tube(opening := cell.opening())
+            doses: Graph = {}
             if claim.cap:
                 groups = [[((0, 0, 0), move) for move in opening], *[stage.moves for stage in run]]
-                for k, moves in enumerate(groups):
+                for k, group in enumerate(groups):
                     following = min(k, len(run) - 1)
                     graph.add_doses(
-                        doses, graph.links(moves, run[following], False), k - 1, following
+                        doses, graph.links(group, run[following], False), k - 1, following
                     )
             # Only a dose that the controller chooses has a pre-dose output.
             moves = [

@@ -1,0 +1,64 @@
+"""An attempt on a batch of cells, as a job that another process can do."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from verification.cells.attempts import Finding
+from verification.cells.layers import TooFine
+from verification.cells.loop import Loop
+from verification.cells.trap import Effort
+from verification.hypothesis import Laws, prove_laws
+from verification.intervals.arrays import Intervals
+from verification.intervals.conditions import sound_arithmetic
+from verification.loop import EnclosedLoop
+from verification.modes.forms import Forms
+from verification.problem import Execution, Problem
+
+Attempt = Callable[[Loop, Effort], list[Finding]]
+Ends = list[list[tuple[float, float]]]
+
+
+@dataclass(frozen=True)
+class Task:
+    """An attempt, with all that another process needs to make it."""
+
+    attempt: Attempt
+    problem: Problem
+    execution: Execution
+    lowest_output: float
+    floor: float
+    from_start: bool = False
+
+    def __call__(self, ends: Ends, effort: Effort) -> list[Finding]:
+        with sound_arithmetic():
+            laws, forms = _prepared(
+                self.problem, self.execution, self.lowest_output, self.from_start
+            )
+            table = np.array(ends, dtype=float).reshape(len(ends), -1, 2)
+            patients, found = Intervals(table[..., 0], table[..., 1]), [Finding()] * len(ends)
+            chained = forms.suit_chains(patients)
+            for rows, make in ((chained, forms.chains), (~chained, forms.bases)):
+                if rows.any():
+                    loop = Loop(laws, make(patients[rows]), self.floor, from_start=self.from_start)
+                    for row, finding in zip(
+                        np.flatnonzero(rows), self._run(loop, effort), strict=False
+                    ):
+                        found[row] = finding
+            return found
+
+    def _run(self, loop: Loop, effort: Effort) -> list[Finding]:
+        try:
+            return self.attempt(loop, effort)
+        except TooFine:
+            return []
+
+
+@lru_cache(maxsize=4)
+def _prepared(
+    problem: Problem, execution: Execution, lowest_output: float, with_units: bool
+) -> tuple[Laws, Forms]:
+    laws = prove_laws(EnclosedLoop(problem), execution, lowest_output)
+    return laws, Forms(problem, with_units=with_units)
