@@ -1,10 +1,14 @@
 """What people would do without this library."""
 
+from dataclasses import replace
+from functools import cache
+
 import control as ct
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from tests.loops import DOSE_LIMITS
+from tests.benchmarks.measure import best
+from tests.loops import DOSE_LIMITS, PAPER
 from tests.oracles import Affine
 
 UPPER = 194.9872
@@ -52,3 +56,15 @@ def numpy_recursion(oracle: Affine, doses):
     for _ in range(doses):
         z = oracle.q(z)
     return z
+
+
+WARD = "1,000 patients for 50 doses, `ct.initial_response`"
+
+
+@cache
+def ward_seconds():
+    """The time to simulate a ward of paracetamol patients one dose at a time."""
+    rng, nominal = np.random.default_rng(0), Affine(PAPER["corrected 3"])
+    rows = rng.uniform((0.196, 42 / 50.4, 7.984), (0.364, 42 / 33.6, 11.976), (1000, 3)).tolist()
+    patients = [replace(nominal, rate=rate, gain=gain, ec50=ec50) for rate, gain, ec50 in rows]
+    return best(lambda: [by_initial_response(patient, 50) for patient in patients], repeats=1)[0]

@@ -44,16 +44,10 @@ def proofs():
         yield Row(
             f"Certify {name}", SAMPLED, *best(ours, lambda k=k: baselines.sampled_slope(k)), 0.5
         )
-    patients = random_patients(1000)
-
-    def sample():
-        for values in zip(*patients.values(), strict=True):
-            oracle = as_oracle(PAPER["corrected 3"], dict(zip(patients, values, strict=True)))
-            baselines.by_initial_response(oracle, 50)
-
-    ours = (lambda: paper_loop("corrected 3", uncertain_plant()), proved)
-    baseline = "1,000 patients for 50 doses, `ct.initial_response`"
-    yield Row("Certify three uncertain parameters", baseline, *best(ours, sample, repeats=1), 0.1)
+    (ours,) = best((lambda: paper_loop("corrected 3", uncertain_plant()), proved), repeats=3)
+    yield Row(
+        "Certify three uncertain parameters", baselines.WARD, ours, baselines.ward_seconds(), 0.1
+    )
 
 
 def simulation():
