@@ -19,8 +19,9 @@ from tests.cells.audit import Seen, faults
 GROUPS = {"loops": (draws.uncertain_loop, 1000), "protocols": (draws.protocol, 500)}
 CHECKED = 15
 """One certificate in this many also goes through the checker."""
-SECONDS = 30
-"""The CPU time after which a request is stopped, and counted apart."""
+SECONDS = 4
+"""The CPU time after which a request is stopped, and counted apart. A lone case gets `LONGER`."""
+LONGER = 120
 
 
 class _Stopped(BaseException):
@@ -31,7 +32,7 @@ def _stop(*_):
     raise _Stopped
 
 
-def judge(group, seed, check):
+def judge(group, seed, check, seconds=SECONDS):
     """Return the counts of one case, its line of the log, and its certificate."""
     seen = Seen(case := GROUPS[group][0](seed))
     claims, margins = seen.claims(np.random.default_rng(seed))
@@ -39,7 +40,7 @@ def judge(group, seed, check):
     line += f"{' '.join([*case.model.bounds, *case.errors, *case.start])})"
     begin = time.process_time()
     signal.signal(signal.SIGVTALRM, _stop)
-    signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS, 1)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds, 1)
     try:
         certificate = ic.certify_design(case.loop, **claims, **case.errors, **case.start)
     except _Stopped:
@@ -63,7 +64,7 @@ def judge(group, seed, check):
 
 def main(group=None, seed=None):
     if seed is not None:
-        print(*judge(group, int(seed), True)[1:], sep="\n")
+        print(*judge(group, int(seed), True, LONGER)[1:], sep="\n")
         return
     for name in [group] if group else GROUPS:
         total = Counter(false=0, rejected=0, stopped=0)
