@@ -138,6 +138,8 @@ class Criterion:
 class CycleBounds:
     """Rigorous bounds on the attracting 1-cycle, over all patients.
 
+    A 1-cycle is a steady state that repeats with every dose.
+
     Attributes
     ----------
     pre_dose, dose, period : (float, float)

@@ -30,7 +30,8 @@ def derivative_bounds(loop: ImpulsiveLoop, *, domain: Bounds | None = None) -> B
     loop : ImpulsiveLoop
         A loop with a first-order plant.
     domain : (float, float), optional
-        The pre-dose outputs. By default from 0 to the upper bound of Proposition 1.
+        The pre-dose outputs. By default they run from 0 to the highest output that the limits of
+        the laws allow in the long run.
 
     Returns
     -------
@@ -74,8 +75,9 @@ def ultimate_bounds(loop: ImpulsiveLoop, *, method: str = "auto") -> Bounds:
     loop : ImpulsiveLoop
         Any closed loop; it need not converge.
     method : {"auto", "limits", "monotone"}, optional
-        The tightest bounds that can be proved; or, for a first-order plant, those of
-        Proposition 1 (from the limits alone) or of Lemma 2 (under negative feedback).
+        The tightest bounds that can be proved; or, for a first-order plant, those that follow
+        from the limits of the laws alone, or from negative feedback. The last two are
+        Proposition 1 and Lemma 2 of Medvedev and Proskurnikov.
 
     Returns
     -------
@@ -107,7 +109,9 @@ def ultimate_bounds(loop: ImpulsiveLoop, *, method: str = "auto") -> Bounds:
     if method == "limits":
         return limit_bounds(laws)
     if obstacle := monotone.negative_feedback(laws):
-        raise InputError(f'Lemma 2 needs monotone laws, but {obstacle}. Use method="auto".')
+        raise InputError(
+            f'method="monotone" needs monotone laws, but {obstacle}. Use method="auto".'
+        )
     return monotone.iterate(laws).output
 
 

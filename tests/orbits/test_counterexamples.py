@@ -84,7 +84,7 @@ def test_the_range_of_a_box_is_found_to_its_last_digits(name, lo, hi):
 def test_an_unstable_corner_refutes_convergence():
     assert not search(linear(vancomycin(0), 750, 12, 15.9, 2, by_dose=0), thorough=True)
     found = refuted(linear(vancomycin(), 750, 12, 15.9, 2, by_dose=0)).found
-    assert "is unstable. The patient has CL = 3.7375" in found.reason
+    assert "is unstable. This happens with CL = 3.7375" in found.reason
     assert pickle.loads(pickle.dumps(found)) == found
 
 

@@ -13,8 +13,8 @@ from verification.units import rounded
 def bounded(execution: Execution) -> Convergence:
     if execution.exact:
         reason = (
-            "A rule with steps need not have a single 1-cycle, so long-run bounds are proved in "
-            "the place of convergence."
+            "A rule with steps need not lead to a single steady state, so long-run bounds are "
+            "proved in the place of convergence."
         )
     else:
         reason = (
@@ -40,7 +40,10 @@ def converged(found: Sequence[Finding]) -> Convergence:
             f"most {rounded(rate, 4, up=True):g}, measured in a norm that the certificate holds."
         )
     else:
-        reason = "Every orbit ends where each dose brings it closer to the 1-cycle."
+        reason = (
+            "From every start the loop reaches a region in which each dose brings it closer to "
+            "the 1-cycle."
+        )
         reason += f" The box of parameters was cut into {cells} parts to show it." * (cells > 1)
     local = Criterion("local_stability", Verdict.UNDECIDED, "The 1-cycle is stable.")
     criteria = (local, Criterion("shrinking_cover", Verdict.PROVED, reason))
@@ -51,7 +54,7 @@ def not_converged(refutation: Counterexample | None, obstacle: str) -> Convergen
     local = Criterion("local_stability", Verdict.UNDECIDED, "No unstable 1-cycle was verified.")
     if refutation is None:
         reason = (
-            "No norm was found in which every dose brings the loop closer to its 1-cycle, and no "
+            "It could not be shown that each dose brings the loop closer to its 1-cycle, and no "
             f"counterexample was found either.{obstacle} Try gentler slopes, or tighter limits on "
             "the dose and the interval."
         )

@@ -11,11 +11,11 @@ from verification.results import Bounds
 from verification.units import Units, amount, span, stated
 
 _CRITERIA = {
-    "contraction": "Contraction (Lemma 1)",
-    "monotone": "Monotone bounds (Lemma 2)",
+    "contraction": "Contraction (Lemma 1 of Medvedev and Proskurnikov)",
+    "monotone": "Monotone bounds (Lemma 2 of Medvedev and Proskurnikov)",
     "no_two_cycle": "No 2-cycle (complete test)",
     "local_stability": "Local stability",
-    "shrinking_cover": "Shrinking cover",
+    "shrinking_cover": "Attraction from every start",
 }
 _STARTS = {
     "all": "every state of the plant",
@@ -37,11 +37,7 @@ def assumptions(record: Record) -> tuple[str, ...]:
         words.format(stated(size, unit))
         for words, size, unit in (
             ("readings off by up to {}", execution.measurement_error, units.measurement),
-            (
-                "each reading off by up to the share {} of its true value",
-                execution.relative_error,
-                "",
-            ),
+            ("each reading off by up to {} times its true value", execution.relative_error, ""),
             ("doses rounded to steps of {}", execution.dose_step, units.dose),
             ("each wait off by up to {}", execution.timing_error, units.time),
         )
@@ -51,7 +47,8 @@ def assumptions(record: Record) -> tuple[str, ...]:
         starts += ", with any running dose and interval that the protocol allows"
     model = "exactly as given"
     if ranges:
-        model = f"every combination of {', '.join(ranges)}, constant in time"
+        kind = "combination" if len(ranges) > 1 else "value"
+        model = f"every {kind} of {', '.join(ranges)}, constant in time"
     lines = [
         f"Starts: {starts}.",
         f"Model: {model}.{_delivery(problem)}",
@@ -97,7 +94,7 @@ def sections(certificate: Results, record: Record) -> list[Section]:
         before = _about(cycle.pre_dose, units.output)
         words = f"a dose of {dose}, every {period}, with the output at {before} just before it"
         each = ", depending on the parameters" if record.problem.parameters else ""
-        results.append(("1-cycle", f"{words}{each}."))
+        results.append(("1-cycle (the steady state)", f"{words}{each}."))
     bounded = math.isfinite(certificate.ultimate_bounds[1])
     bounds = span(certificate.ultimate_bounds, units.output) if bounded else "no bounds are proved"
     results.append(("Long-run output", f"{bounds}."))

@@ -71,8 +71,9 @@ def _time_of(orbit: Orbit, index: int) -> float:
 
 
 def patient_words(found: Witness) -> str:
+    """Name the parameters in words that suit a water tank as well as a patient."""
     values = ", ".join(f"{name} = {value:.6g}" for name, value in found.patient.items())
-    return f" The patient has {values}." if values else ""
+    return f" This happens with {values}." if values else ""
 
 
 def rival_words(rivals: Rivals, found: Witness) -> str:
@@ -157,4 +158,4 @@ def _regimen_words(problem: Problem, orbit: Orbit) -> str:
     lo, hi = problem.titration.limits if problem.titration else (0, 0)
     limit = {lo: "smallest", hi: "largest"}.get(orbit.moves[0].choice.dose.mid) if lo < hi else None
     note = f", which is the {limit} dose allowed" if limit else ""
-    return f"The patient can stay for ever on {regimen}{note}."
+    return f"The regimen can stay for ever at {regimen}{note}."
