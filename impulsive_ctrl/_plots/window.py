@@ -8,7 +8,8 @@ import numpy as np
 
 from impulsive_ctrl._plots.style import CORRIDOR, axis_label, finish, panels, plain
 from verification.certificates.certificate import Certificate
-from verification.claims import Within
+from verification.claims import Quantity, Within, name_of
+from verification.results import Claim
 from verification.units import Units, span
 
 _NAMES = {"output": "At all times", "pre_dose": "Before a dose", "peak": "Peak", "mean": "Mean"}
@@ -24,7 +25,7 @@ def plot_window(
 ) -> ct.ControlPlot:
     """Draw a group of bars for each range, and one for the output if that has no range."""
     (panel,) = panels(ax, (1,))
-    kinds = list(dict.fromkeys(["output", *[claim.of for claim in ranges]]))
+    kinds: list[Quantity] = list(dict.fromkeys(["output", *[claim.of for claim in ranges]]))
     lines = []
     for number, (name, certificate) in enumerate(rules.items()):
         style: dict[str, Any] = {
@@ -57,7 +58,8 @@ def plot_window(
     return plot
 
 
-def _band(certificate: Certificate, kind: str) -> tuple[float, float] | None:
-    if kind == "pre_dose" and certificate.cycle:
-        return certificate.cycle.pre_dose
-    return certificate.ultimate_bounds if kind == "output" else None
+def _band(certificate: Certificate, kind: Quantity) -> tuple[float, float] | None:
+    if kind == "output":
+        return certificate.ultimate_bounds
+    claim: Claim = certificate.claims[name_of(Within((0, 0), kind))]
+    return claim.bounds

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from impulsive_ctrl._window.demands import Allowed, Demands
 from impulsive_ctrl._window.goal import Goal
 from impulsive_ctrl._window.impossible import proof_of_impossibility
@@ -14,6 +16,9 @@ from verification.errors import ImpulsiveError, InfeasibleError, NotProvedError
 from verification.problem import Execution
 from verification.slopes.constraints import listed
 from verification.units import rounded
+
+_MOST_CELLS = 600
+"""How many cells of patients a proof may try, when it only serves the message."""
 
 
 def impossible(prover: Prover, search: Search, demands: Demands) -> InfeasibleError | None:
@@ -42,14 +47,14 @@ def nothing_found(prover: Prover, search: Search, demands: Demands) -> Impulsive
             "A rule with no memory goes on adjusting some patient for ever, so settles=True leaves "
             "only fixed schedules."
         )
-    if wider := _narrowest(prover, search, demands):
+    if wider := _narrowest(search, demands):
         lines.append(f"The narrowest request that was proved is {wider}.")
     changes = [words for words, other in _relaxed(prover, demands) if _works(prover, other)]
     if changes:
         lines.append(f"In floating point, a rule was found {', and also '.join(changes)}.")
     if share := _share_served(prover, demands):
         lines.append(
-            f"In floating point, a rule serves the box of patients shrunk to {share:.0%} of its "
+            f"In floating point, a rule serves the box of patients shrunk to {int(100 * share)}% of its "
             "size, around the nominal patient. For the whole box a Titration is the next thing to "
             "try: it remembers its dose, and so can give each patient their own."
         )
@@ -69,31 +74,28 @@ def _works(prover: Prover, demands: Demands, share: float = 1.0) -> bool:
     return Search(prover, demands, feedback=demands.feedback, share=share).propose().works
 
 
-def _narrowest(prover: Prover, search: Search, demands: Demands) -> str:
+def _narrowest(search: Search, demands: Demands) -> str:
     """Find the rule that misses the ranges by least, and prove the ranges that it keeps."""
-    proposal = search.propose(Goal(replace(demands, objective="widest_margin"), -math.inf, 1))
+    proposal = search.narrowest()
     overshoots = proposal.outcome.overshoots.max(axis=(1, 2))
     if not (proposal.outcome.excesses.max() <= 0 and overshoots.max() < 1e3):
         return ""
     for room in (2 * search.margin, 8 * search.margin):
-        claims = {name_of(claim): claim for claim in demands.claims}
+        bounds = {end.claim: list(end.claim.bounds) for end in demands.ends}
         for end, overshoot in zip(demands.ends, overshoots.tolist(), strict=True):
             reached = end.bound + end.sign * overshoot * end.scale
             needed = reached + end.sign * room * min(end.scale, abs(reached))
             if end.sign * needed > end.sign * end.bound:
-                claim = claims[name_of(end.claim)]
-                assert isinstance(claim, Within)
-                (lo, hi), bound = claim.bounds, rounded(needed, 3, up=end.sign > 0)
-                claims[name_of(claim)] = replace(
-                    claim, bounds=(lo, bound) if end.sign > 0 else (bound, hi)
-                )
-        if search.certified(proposal, replace(demands, claims=tuple(claims.values()))):
-            return listed([_argument(claim) for claim in claims.values()])
+                bounds[end.claim][end.sign > 0] = rounded(needed, 3, up=end.sign > 0)
+        wider: dict[Safety, Safety] = {c: Within((lo, hi), c.of) for c, (lo, hi) in bounds.items()}
+        claims = tuple([wider.get(claim, claim) for claim in demands.claims])
+        if search.certified(proposal, replace(demands, claims=claims), _MOST_CELLS):
+            return listed([*map(_argument, claims)])
     return ""
 
 
 def _relaxed(prover: Prover, demands: Demands) -> Iterator[tuple[str, Demands]]:
-    """Yield the demands with one of them loosened, and the words for that."""
+    """Yield the words for one loosened demand, and the demands with that change."""
     if demands.local_rate < 0.99 and not demands.tabular:
         yield "with local_rate=0.99", replace(demands, local_rate=0.99)
     for claim in demands.claims:
@@ -104,28 +106,24 @@ def _relaxed(prover: Prover, demands: Demands) -> Iterator[tuple[str, Demands]]:
         yield "with no errors and no rounding", replace(demands, execution=Execution())
     if demands.start:
         yield "for the long run alone, with no start given", replace(demands, start=None)
-    (lo, hi), doses = demands.doses.limits, demands.doses.listed
-    lo = min(dose for dose in doses or [lo] if dose) / 4
-    if demands.tabular:
-        wider = Allowed(
-            (0.0, 4 * hi),
-            tuple(
-                sorted(
-                    {0.0, *[lo * 1.25**i for i in range(math.ceil(math.log(4 * hi / lo, 1.25)))]}
-                )
-            ),
-        )
-        words = f"with held doses, and more doses to choose from between {lo:g} and {4 * hi:g}"
+
+    doses, intervals = demands.doses, demands.intervals
+    lo, hi = min(filter(None, doses.listed or doses.limits)) / 4, 4 * doses.limits[1]
+    lo = min(max(lo, demands.execution.dose_step), 4 * lo)
+    if doses.listed:
+        more = sorted({0.0, *doses.listed, *np.geomspace(lo, hi, 20).tolist()})
+        words = f"with held doses, and more doses to choose from between {lo:g} and {hi:g}"
+        yield words, replace(demands, doses=Allowed((0.0, hi), tuple(more)))
     else:
-        wider, words = Allowed((lo, 4 * hi)), f"with dose_limits=({lo:g}, {4 * hi:g})"
-    yield words, replace(demands, doses=wider)
-    lo, hi = demands.intervals.limits
-    lo = min(lo, rounded(max(lo / 4, demands.shortest_wait(prover.problem)), 3, up=True))
-    words = f"with interval_limits=({lo:g}, {2 * hi:g})"
-    intervals = Allowed((lo, 2 * hi))
-    if demands.tabular and doses is None:
-        return
-    yield words, replace(demands, intervals=intervals)
+        yield f"with dose_limits=({lo:g}, {hi:g})", replace(demands, doses=Allowed((lo, hi)))
+    lo, hi = intervals.limits[0], 2 * intervals.limits[1]
+    lo = min(lo, rounded(max(lo / 4, 1.01 * demands.shortest_wait(prover.problem)), 3, up=True))
+    words, wider = f"with interval_limits=({lo:g}, {hi:g})", Allowed((lo, hi))
+    if intervals.listed:
+        more = sorted({*intervals.listed, *np.geomspace(lo, hi, 12).tolist()})
+        words = f"with more intervals to choose from between {lo:g} and {hi:g}"
+        wider = Allowed((lo, hi), tuple(more))
+    yield words, replace(demands, intervals=wider)
 
 
 def _share_served(prover: Prover, demands: Demands) -> float:

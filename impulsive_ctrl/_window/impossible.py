@@ -26,7 +26,7 @@ from verification.certificates.prove import certify
 from verification.certificates.request import Request
 from verification.claims import Quantity, Within, subject
 from verification.expressions.program import Program
-from verification.intervals.arithmetic import ZERO, Interval, divide, exp, expm1, maximum
+from verification.intervals.arithmetic import ZERO, Interval, exp, exprel, maximum
 from verification.intervals.conditions import sound_arithmetic
 from verification.intervals.enclosure import enclosure
 from verification.intervals.matrices import thin
@@ -65,12 +65,10 @@ def _out_of_reach(
     too_weak, kind, units = end.sign < 0, end.claim.of, crowd.problem.units
     allowed, wait = demands.doses.limits[too_weak], demands.intervals.limits[not too_weak]
     dose = _given(allowed, demands.execution.dose_step, -end.sign)
-    # A mean lies between an interval's lowest and highest output.
-    of: list[Quantity] = (
-        ["mean"] if kind in ("output", "mean") or (kind == "peak" and not too_weak) else []
-    )
-    if plant.order == 1 and (kind in ("output", "pre_dose") or (kind == "peak" and not too_weak)):
-        of.append("pre_dose")
+    # A mean, like a pre-dose output, lies between an interval's lowest and highest output.
+    own: dict[Quantity, bool] = {"mean": True, "pre_dose": plant.order == 1}
+    covered = kind == "output" or (kind == "peak" and not too_weak)
+    of = [quantity for quantity, known in own.items() if known and (covered or kind == quantity)]
     state = dose * crowd.steady(np.array([wait]))
     step = crowd.step(state, np.array([dose]), np.array([wait]))
     for quantity in of if dose > 0 and end.bound > 0 else []:
@@ -100,9 +98,8 @@ def _out_of_reach(
 def _too_coarse(crowd: Patients, demands: Demands) -> Iterator[str]:
     """In first order, the smallest dose or the shortest wait crosses the whole window."""
     problem, units = crowd.problem, crowd.problem.units
-    window = next(
-        (c.bounds for c in demands.claims if isinstance(c, Within) and c.of == "output"), None
-    )
+    ranges = {claim.of: claim.bounds for claim in demands.claims if isinstance(claim, Within)}
+    window = ranges.get("output")
     if problem.order > 1 or not window or not 0 < window[0] < window[1] < math.inf:
         return
     lo, hi = thin(window)
@@ -112,9 +109,7 @@ def _too_coarse(crowd: Patients, demands: Demands) -> Iterator[str]:
     peaks, troughs = [], []
     for patient in crowd.values:
         a, b, c, _, infusion = plant(*thin(patient))
-        kept = (
-            divide(expm1(a * infusion), a * infusion) if (a * infusion).mig else exp(a * infusion)
-        )
+        kept = exprel(a * infusion)
         peaks.append((lo * exp(a * infusion) + b * c * Interval(dose) * kept).lo)
         troughs.append((hi * exp(a * maximum(Interval(wait) - infusion, ZERO))).hi)
     if max(peaks) > window[1]:

@@ -138,7 +138,8 @@ def box_sample(problem: Problem, count: int, share: float = 1.0) -> Array:
     on_a_face = rng.random(inside.shape) < np.linspace(0, 1, count)[:, None] * (1 - 1 / len(lo)) * 2
     on_a_face[np.arange(count), rng.integers(len(lo), size=count)] = False
     places = np.vstack([corners, np.where(on_a_face, inside.round(), inside)])
-    return np.vstack([nominal, nominal + share * (lo + places * (hi - lo) - nominal)])
+    others = nominal + share * (lo + places * (hi - lo) - nominal)
+    return np.vstack([nominal, np.clip(others, lo, hi)])
 
 
 def telling(crowd: Patients, waits: Array) -> Patients:

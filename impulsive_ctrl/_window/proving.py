@@ -62,9 +62,8 @@ class Search:
         self._prover, self._demands, problem = prover, demands, prover.problem
         limits = demands.intervals.limits
         longest = limits[1] + demands.execution.timing_error
-        self.crowd = Patients(
-            problem, box_sample(problem, 400 if problem.order > 1 else 1200, share), longest
-        )
+        count = 400 if problem.order > 1 else 1200
+        self.crowd = Patients(problem, box_sample(problem, count, share), longest)
         self._sample = telling(self.crowd, np.geomspace(*limits, 3))
         kind = TableSearch if demands.tabular else CoefficientSearch
         self._search = kind(demands, self._sample, feedback=feedback)
@@ -112,13 +111,23 @@ class Search:
             if found := self.certified(proposal, self._demands):
                 return found if attempt else self._bolder(found, goal)
             failed, before = proposal, goal
-            if not self._learns_from_failure(failed, goal):
+            if not self._learns_from_failure(failed):
                 goal = self._with_more_room(failed, goal)
             proposal = self.propose(goal)
             wider = goal.margin > before.margin and goal.caution == before.caution
             if wider and proposal.slack <= failed.slack:
                 break
         return None
+
+    def narrowest(self) -> Proposal:
+        """Return the rule that misses the ranges by least, among those that are quick to prove."""
+        demands = replace(self._demands, objective="widest_margin")
+        proposal = self.propose(Goal(demands, -math.inf, 3 if self._first > 1 else 1))
+        return self.propose(Goal(demands, -math.inf)) if proposal.outcome.excesses.max() > 0 else proposal
+
+    def accepts(self, rule: Rules) -> bool:
+        """Return whether a rule from another search meets these demands in floats."""
+        return Proposal(rule, rule.outcome(self.crowd, Goal(self._demands, 0.0).eased(0))).works
 
     def _with_more_room(self, proposal: Proposal, goal: Goal) -> Goal:
         assert self.failure is not None
@@ -137,24 +146,23 @@ class Search:
             if self._prover.cells > _MOST_CELLS / 3:
                 break
             proposal = self.propose(replace(goal, caution=caution))
-            if (
-                proposal.works
-                and goal.cost(proposal.outcome) < goal.cost(best.proposal.outcome) - 0.02
-            ):
-                try:
-                    found = self.certified(proposal, self._demands, _MOST_CELLS)
-                except TooLong:
-                    found = None
-                if found is None:
-                    break
-                best = found
+            gain = goal.cost(best.proposal.outcome) - goal.cost(proposal.outcome)
+            if not (proposal.works and gain > 0.02):
+                continue
+            if not (found := self.certified(proposal, self._demands, _MOST_CELLS)):
+                break
+            best = found
         return best
 
     def certified(
         self, proposal: Proposal, demands: Demands, cells: float = math.inf
     ) -> Proved | None:
         loop = ImpulsiveLoop(self._prover.plant, proposal.rule.controller())
-        if not (certificate := self._prover(loop, demands, cells)):
+        try:
+            certificate = self._prover(loop, demands, cells)
+        except TooLong:
+            return None
+        if not certificate:
             self.failure = certificate
             return None
         period = proposal.outcome.period
@@ -162,7 +170,7 @@ class Search:
             period = proposal.rule.period(self.crowd, demands)
         return Proved(loop, certificate, float(period[0]), proposal)
 
-    def _learns_from_failure(self, proposal: Proposal, goal: Goal) -> bool:
+    def _learns_from_failure(self, proposal: Proposal) -> bool:
         """Add the patient of a counterexample, and return whether floats now see the fault."""
         assert self.failure is not None
         parameters, witness = self._prover.problem.parameters, self.failure.witness
@@ -170,8 +178,7 @@ class Search:
             return False
         patient = np.array([[witness.patient[p.name] for p in parameters]])
         self.crowd = self.crowd.having(np.vstack([self.crowd.values, patient]))
-        outcome = proposal.rule.outcome(self.crowd, goal.eased(0))
-        return self._add(patient) and not Proposal(proposal.rule, outcome).works
+        return self._add(patient) and not self.accepts(proposal.rule)
 
     def _add(self, patients: Array) -> bool:
         known = {*map(tuple, self._sample.values.tolist())}

@@ -131,15 +131,14 @@ def _best(prover: Prover, demands: Demands) -> WindowDesign:
     if error := advice.impossible(prover, search, demands):
         raise error
     rule = search.prove()
+    if rule is None and search.failure is None and demands.objective != "widest_margin":
+        # The few rules that work may be easier to find by their margin.
+        widest = replace(demands, objective="widest_margin")
+        rule = Search(prover, widest, feedback=demands.feedback).prove()
     fixed = Search(prover, replace(demands, local_rate=math.inf), feedback=False).prove()
-    goal = Goal(demands, 0.0).eased(0)
-    if (
-        fixed
-        and Proposal(fixed.proposal.rule, fixed.proposal.rule.outcome(search.crowd, goal)).works
-    ):
-        rule = min(
-            filter(None, (fixed, rule)), key=lambda proved: goal.cost(proved.proposal.outcome)
-        )
+    if fixed and search.accepts(fixed.proposal.rule):
+        cost = Goal(demands, 0.0).cost
+        rule = rule if rule and cost(rule.proposal.outcome) < cost(fixed.proposal.outcome) else fixed
     if rule is None:
         raise advice.nothing_found(prover, search, demands)
     schedule = None

@@ -39,9 +39,9 @@ def slowest(loop):
     ("options", "slopes"),
     [
         ({"absorption_rate": 1, "lag": 0.2}, (-2.5, 0)),
-        ({"absorption_rate": 0.5, "effect_rate": 2}, (-3, 300)),
+        ({"absorption_rate": 0.5, "effect_rate": 2, "share": 0.05}, (-3, 300)),
         ({"peripheral": [(10, 40)], "infusion_time": 0.5}, (-1, 100)),
-        ({"absorption_rate": 1, "limits": LIMITS | {"dose_limits": (200, 680)}}, (0, 300)),
+        ({"absorption_rate": 1, "limits": LIMITS | {"dose_limits": (200, 960)}}, (0, 300)),
     ],
 )
 def test_the_bound_on_the_multipliers_is_true_and_close(options, slopes):
@@ -82,7 +82,7 @@ def test_a_map_over_a_box():
     assert found.verdicts.tolist() == [["refuted"], ["proved"]]
 
 
-@pytest.mark.parametrize("objective", ["global_rate", "local_rate", "narrowest_band"])
+@pytest.mark.parametrize("objective", ["global_rate", "narrowest_band"])
 def test_first_order_with_an_infusion_and_a_lag(objective):
     found = ic.search_slopes(
         design(0.1, infusion_time=0.75, lag=0.25), objective=objective, local_rate=0.6

@@ -77,6 +77,17 @@ def tacrolimus():
     }
 
 
+def vancomycin():
+    plant = ic.compartment_plant(
+        volume=varied("V", 54),
+        clearance=varied("CL", 2.99),
+        peripheral=[(varied("Q", 2.28), varied("V2", 58.56))],
+        infusion_time=2,
+    )
+    limits = {"dose_limits": (250, 2000), "interval_limits": (8, 24)}
+    return {"plant": plant, "pre_dose_within": (10, 20), **limits}
+
+
 # The request, the longest period that a search in floats gave, the share of it that may be lost,
 # and the period of the best fixed schedule.
 REFERENCES = [
