@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from impulsive_ctrl._window.demands import Allowed, Demands
-from impulsive_ctrl._window.goal import Goal
 from impulsive_ctrl._window.impossible import proof_of_impossibility
 from impulsive_ctrl._window.prover import Prover
 from impulsive_ctrl._window.proving import Search
@@ -54,9 +53,9 @@ def nothing_found(prover: Prover, search: Search, demands: Demands) -> Impulsive
         lines.append(f"In floating point, a rule was found {', and also '.join(changes)}.")
     if share := _share_served(prover, demands):
         lines.append(
-            f"In floating point, a rule serves the box of patients shrunk to {int(100 * share)}% of its "
-            "size, around the nominal patient. For the whole box a Titration is the next thing to "
-            "try: it remembers its dose, and so can give each patient their own."
+            f"In floating point, a rule serves the box of patients shrunk to {int(100 * share)}% "
+            "of its size, around the nominal patient. For the whole box a Titration is the next "
+            "thing to try: it remembers its dose, and so can give each patient their own."
         )
     return InfeasibleError("\n".join(lines))
 

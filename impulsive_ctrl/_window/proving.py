@@ -123,7 +123,11 @@ class Search:
         """Return the rule that misses the ranges by least, among those that are quick to prove."""
         demands = replace(self._demands, objective="widest_margin")
         proposal = self.propose(Goal(demands, -math.inf, 3 if self._first > 1 else 1))
-        return self.propose(Goal(demands, -math.inf)) if proposal.outcome.excesses.max() > 0 else proposal
+        return (
+            self.propose(Goal(demands, -math.inf))
+            if proposal.outcome.excesses.max() > 0
+            else proposal
+        )
 
     def accepts(self, rule: Rules) -> bool:
         """Return whether a rule from another search meets these demands in floats."""

@@ -19,7 +19,7 @@ from impulsive_ctrl._window import advice
 from impulsive_ctrl._window.demands import OBJECTIVES, Demands
 from impulsive_ctrl._window.goal import Goal
 from impulsive_ctrl._window.prover import Progress, Prover
-from impulsive_ctrl._window.proving import Proposal, Search
+from impulsive_ctrl._window.proving import Search
 from impulsive_ctrl._window.request import allowed, require_usable
 from impulsive_ctrl._window.result import FixedSchedule, WindowDesign
 
@@ -138,7 +138,9 @@ def _best(prover: Prover, demands: Demands) -> WindowDesign:
     fixed = Search(prover, replace(demands, local_rate=math.inf), feedback=False).prove()
     if fixed and search.accepts(fixed.proposal.rule):
         cost = Goal(demands, 0.0).cost
-        rule = rule if rule and cost(rule.proposal.outcome) < cost(fixed.proposal.outcome) else fixed
+        rule = (
+            rule if rule and cost(rule.proposal.outcome) < cost(fixed.proposal.outcome) else fixed
+        )
     if rule is None:
         raise advice.nothing_found(prover, search, demands)
     schedule = None

@@ -5,8 +5,6 @@ import time
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 import impulsive_ctrl as ic
 from tests.benchmarks import baselines
 from tests.benchmarks.measure import Row, best
@@ -21,7 +19,12 @@ SAMPLING = "1,000 patients for 50 doses, `ct.initial_response`"
 @cache
 def sampling():
     oracle = Affine(PAPER["corrected 3"])
-    return 10 * best(lambda: [baselines.by_initial_response(oracle, 50) for _ in range(100)], repeats=2)[0]
+    return (
+        10
+        * best(lambda: [baselines.by_initial_response(oracle, 50) for _ in range(100)], repeats=2)[
+            0
+        ]
+    )
 
 
 def timed(request):

@@ -61,12 +61,12 @@ def test_what_one_schedule_just_keeps_is_never_called_impossible(delivery, step)
 
 
 def test_nothing_found_says_what_would_do():
-    request = paracetamol(0.25) | {"interval_limits": (1.4, 8), "dose_limits": (200, 220)}
+    request = paracetamol(0.3) | {"dose_limits": (280, 2000)}
     with pytest.raises(ic.InfeasibleError) as error:
         ic.design_window(**request)
     message = str(error.value)
     assert "impossible" not in message and "Titration" in message and "% of its size" in message
-    assert "dose_limits=(50, 880)" in message and "local_rate" not in message
+    assert "dose_limits=(70, 8000)" in message and "local_rate" not in message
     window = tuple(map(float, re.search(r"proved is within=\((.*?), (.*?)\)", message).groups()))
     assert (
         window[1] - window[0] < 13 and ic.design_window(**request | {"within": window}).certificate
