@@ -73,7 +73,7 @@ def _out_of_reach(
     step = crowd.step(state, np.array([dose]), np.array([wait]))
     for quantity in of if dose > 0 and end.bound > 0 else []:
         figures = (crowd.mean(step) if quantity == "mean" else output(state)).ravel()
-        index = int(np.argmax(end.sign * figures))
+        index = int(np.argmax(end.sign * np.round(figures / end.bound, 6)))
         if not end.sign * (figure := float(figures[index])) > end.sign * end.bound:
             continue
         figure = rounded(figure * (1 - 0.003 * end.sign), 3, up=too_weak)
