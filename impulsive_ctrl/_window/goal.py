@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
     overshoots: Array
     """A row for each of `Demands.ends`; below 0 there is a margin."""
     excesses: Array
-    """Rows that must not be above 0, such as a multiplier less its ceiling."""
+    """Rows that must not be above 0: first the dose cap's, then such as those of the rates."""
     period: Array
     """The nominal patient's mean wait in the long run."""
 
@@ -55,13 +55,15 @@ class Goal:
     """The share of each range to stay clear of. At minus infinity the ranges are only a wish."""
     caution: int = 0
     """An index into `CAUTIONS`."""
+    cap_margin: float = 0.0
+    """The share of the dose cap to stay clear of. At first a regimen may meet it exactly."""
     spare: float = 0.003
     """The share by which to stay below each ceiling on a rate."""
 
     def eased(self, share: float) -> "Goal":
         """Return the goal with only this share of the room."""
         margin = self.margin * share if self.margin > 0 else self.margin
-        return replace(self, margin=margin, spare=self.spare * share)
+        return replace(self, margin=margin, cap_margin=self.cap_margin * share, spare=self.spare * share)
 
     def rows(self, outcome: Outcome) -> tuple[Array, Array]:
         """Return the costs and the excesses, each ``[row, patient, rule]``. The largest counts.
@@ -76,6 +78,7 @@ class Goal:
             costs = np.maximum(outcome.overshoots, -0.9) - 0.004 * period
         short = outcome.overshoots + self.margins[:, None, None]
         excesses = np.concatenate([np.maximum(short, -1), outcome.excesses])
+        excesses[len(short)] += self.cap_margin
         return np.nan_to_num(costs, nan=1e6), np.nan_to_num(excesses, nan=1e6, posinf=1e6)
 
     def cost(self, outcome: Outcome) -> float:

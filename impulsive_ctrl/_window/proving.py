@@ -135,6 +135,8 @@ class Search:
 
     def _with_more_room(self, proposal: Proposal, goal: Goal) -> Goal:
         assert self.failure is not None
+        if all(claim or claim.name.startswith("dose_cap") for claim in self.failure.claims):
+            return replace(goal, cap_margin=max(4 * goal.cap_margin, 0.002))
         if self._demands.tabular and proposal.slack > 0.1:
             # The margin is not the cause, but a simpler table is easier to prove.
             return replace(goal, caution=min(max(goal.caution + 1, 3), len(CAUTIONS) - 1))
