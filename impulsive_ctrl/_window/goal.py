@@ -63,7 +63,9 @@ class Goal:
     def eased(self, share: float) -> "Goal":
         """Return the goal with only this share of the room."""
         margin = self.margin * share if self.margin > 0 else self.margin
-        return replace(self, margin=margin, cap_margin=self.cap_margin * share, spare=self.spare * share)
+        return replace(
+            self, margin=margin, cap_margin=self.cap_margin * share, spare=self.spare * share
+        )
 
     def rows(self, outcome: Outcome) -> tuple[Array, Array]:
         """Return the costs and the excesses, each ``[row, patient, rule]``. The largest counts.

@@ -1,5 +1,6 @@
 """The calls to the prover, and the progress bar that shows them."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -61,5 +62,6 @@ class Prover:
         if (key := (repr(loop.controller), request)) not in self._known:
             self.progress.begin("proving")
             self.cells = 0
+            request = replace(request, quick=most_cells < math.inf)
             self._known[key] = certify(problem_of(loop), request, tick)
         return self._known[key]

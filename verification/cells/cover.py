@@ -32,6 +32,7 @@ class Workers:
     n_jobs: int | None = None
     tick: Callable[[int], None] = lambda cells: None
     """Is told how many more cells have been tried."""
+    quick: bool = False
 
 
 class Cells:
@@ -39,7 +40,7 @@ class Cells:
 
     def __init__(self, laws: Laws, task: Task, plan: Plan, workers: Workers) -> None:
         self._laws, self._task, self._workers = laws, task, workers
-        self._efforts, self._budget = plan
+        self._efforts, self._budget = plan.efforts[: 2 if workers.quick else None], plan.cells
         self._tree, self._level = Piece(laws.loop.patients), 0
         self.suspects: list[dict[str, float]] = []
         """Single patients on whom the attempt failed."""

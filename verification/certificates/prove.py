@@ -46,7 +46,7 @@ def certify(
                 found = _certificate(problem, request, bolus.Bolus(problem, request), last=False)
                 if all(claim.verdict != Verdict.UNDECIDED for claim in found.claims[1:]):
                     return found
-            workers = Workers(request.n_jobs, tick) if tick else Workers(request.n_jobs)
+            workers = Workers(request.n_jobs, tick or (lambda cells: None), request.quick)
             return _certificate(problem, request, General(problem, request, workers), last=True)
     except NotProvedError as error:
         return _undecided(problem, request, str(error))

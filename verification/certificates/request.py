@@ -15,6 +15,8 @@ class Request:
     intended: float | None = None
     """The pre-dose output that the design aims at. It only picks among counterexamples."""
     n_jobs: int | None = None
+    quick: bool = False
+    """Whether to leave out the costly efforts, for a rule that a search can do without."""
 
     def asks_convergence(self, problem: Problem) -> bool:
         """Errors and steps leave no single 1-cycle, so bounds then take its place."""
