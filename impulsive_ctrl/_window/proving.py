@@ -25,7 +25,7 @@ from verification.problem import Array
 
 _MOST_CUTS = 10
 _MOST_PROOFS = 5
-_MOST_CELLS = 400
+_MOST_CELLS = 250
 """How many cells of patients the prover may try, on a rule that is only an improvement."""
 
 
@@ -72,7 +72,7 @@ class Search:
         # Strong feedback is slow to prove under errors, and far slower for a higher-order box.
         costly = feedback and uncertain and problem.order > 1
         self._boldest = int(costly or not demands.execution.exact)
-        self._first = 4 if costly else self._boldest
+        self._first = 4 + (demands.objective == "widest_margin") if costly else self._boldest
         self.margin = (0.002 if problem.order == 1 else 0.006) if uncertain else 0.0002
         if not demands.execution.exact or (demands.tabular and feedback):
             self.margin = 2 * max(self.margin, 0.003)
@@ -149,7 +149,7 @@ class Search:
     def _bolder(self, best: Proved, goal: Goal) -> Proved:
         """Prove steeper rules, for as long as they gain something and their proofs stay short."""
         for caution in range(goal.caution - 1, self._boldest - 1, -1):
-            if self._prover.cells > _MOST_CELLS / 3:
+            if self._prover.cells > _MOST_CELLS / 2:
                 break
             proposal = self.propose(replace(goal, caution=caution))
             gain = goal.cost(best.proposal.outcome) - goal.cost(proposal.outcome)
