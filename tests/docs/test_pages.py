@@ -4,6 +4,7 @@ The tutorials' cells are not ``python`` blocks. The Sphinx build runs those.
 """
 
 import re
+import runpy
 import textwrap
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -68,6 +69,24 @@ def test_code_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
             plt.figure(number).canvas.draw()
     finally:
         plt.close("all")
+
+
+def test_readme_shows_what_its_example_prints(capsys):
+    blocks = FENCE.findall((ROOT / "README.md").read_text(encoding="utf-8"))
+    first = [language for language, _ in blocks].index("python")
+    exec(blocks[first][1], {})
+    assert blocks[first + 1] == ("text", capsys.readouterr().out)
+
+
+def test_readme_picture_shows_feedback_bringing_patients_into_the_window():
+    fixed, feedback = runpy.run_path(str(ROOT / "docs/draw_picture.py"))["draw"]().axes
+
+    def inside(axis):
+        late = [line.get_ydata()[line.get_xdata() > 48] for line in axis.lines]
+        return [10 <= outputs.min() and outputs.max() <= 20 for outputs in late]
+
+    assert fixed.get_title().endswith("refuted") and inside(fixed) == [False, True, False]
+    assert feedback.get_title().endswith("proved") and inside(feedback) == [True] * 3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
