@@ -83,7 +83,7 @@ def test_readme_picture_shows_feedback_bringing_patients_into_the_window():
 
     def inside(axis):
         late = [line.get_ydata()[line.get_xdata() > 48] for line in axis.lines]
-        return [10 <= outputs.min() and outputs.max() <= 20 for outputs in late]
+        return [outputs.min() >= 10 and outputs.max() <= 20 for outputs in late]
 
     assert fixed.get_title().endswith("refuted") and inside(fixed) == [False, True, False]
     assert feedback.get_title().endswith("proved") and inside(feedback) == [True] * 3

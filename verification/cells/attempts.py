@@ -36,6 +36,7 @@ class Finding:
     settles: bool = False
     rate: float | None = None
     transient: tuple[int, float] = (0, 0.0)
+    work: float = 0.0
 
     def range(self, of: str) -> Bounds:
         return self.ranges.get(of, _UNBOUNDED)

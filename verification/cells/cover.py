@@ -24,6 +24,7 @@ from verification.intervals.enclosure import Box
 _BATCH = 32
 _PROBES = 3
 _SHARPENINGS = 12
+_SHARE_TO_SHARPEN = 0.15
 _GAIN = 0.98
 
 
@@ -40,8 +41,9 @@ class Cells:
 
     def __init__(self, laws: Laws, task: Task, plan: Plan, workers: Workers) -> None:
         self._laws, self._task, self._workers = laws, task, workers
-        self._efforts, self._budget = plan.efforts[: 2 if workers.quick else None], plan.cells
+        self._efforts, self._budget = plan.efforts[: 2 if workers.quick else None], plan.work
         self._tree, self._level = Piece(laws.loop.patients), 0
+        self._spent = 0.0
         self.suspects: list[dict[str, float]] = []
         """Single patients on whom the attempt failed."""
         self.findings = {self._tree: self._try([self._tree.box])[0]}
@@ -68,12 +70,12 @@ class Cells:
 
     def sharpen(self) -> None:
         """Cut the cells that set the bounds on the output, for as long as that narrows them."""
-        widths = [math.inf] * 2
+        widths, until = [math.inf] * 2, self._spent + self._budget * _SHARE_TO_SHARPEN
         for _ in range(_SHARPENINGS):
             lo, hi = self.range("output")
             outer = dict.fromkeys([*self._outermost(0)[:4], *self._outermost(1)[:4]])
             pieces = [piece for piece in outer if self._axis(piece.box) is not None]
-            if not (pieces and hi - lo < _GAIN * widths[-2]):
+            if not (pieces and hi - lo < _GAIN * widths[-2] and self._affords(pieces, until)):
                 return
             widths.append(hi - lo)
             self.cut(pieces)
@@ -89,7 +91,12 @@ class Cells:
         for result in results:
             found += result
             self._workers.tick(len(result))
+        self._spent += sum(finding.work for finding in found)
         return found
+
+    def _affords(self, pieces: Sequence[Piece], until: float) -> bool:
+        """Whether trying the halves of these cells should end before this much work is spent."""
+        return self._spent + 2 * sum(self.findings[piece].work for piece in pieces) <= until
 
     @cached_property
     def _influences(self) -> list[float]:
@@ -124,11 +131,11 @@ class Cells:
 
     def insist(self, good: Callable[[Finding], bool]) -> bool:
         """Work on the cells whose finding is not good, and return whether all are in the end."""
-        budget = self._budget
+        until = self._spent + self._budget
         while failing := [piece for piece, found in self.findings.items() if not good(found)]:
             cuttable = [piece for piece in failing if self._axis(piece.box) is not None]
             if len(cuttable) == len(failing):
-                if (budget := budget - 2 * len(failing) * 2**self._level) < 0:
+                if not self._affords(failing, until):
                     return False
                 probes = [centre(piece.box) for piece in failing[:: -(-len(failing) // _PROBES)]]
                 found = self.cut(failing, probes)
@@ -136,18 +143,22 @@ class Cells:
                 self.suspects[:0] = map(self._laws.loop.named, lost)
             else:
                 lost = [piece.box for piece in failing if piece not in cuttable][:1]
-            if lost and not self._raise_effort(good, lost if cuttable else []):
+            if lost and not self._raise_effort(good, lost if cuttable else [], until):
                 return False
         return True
 
-    def _raise_effort(self, good: Callable[[Finding], bool], patients: list[Box]) -> bool:
+    def _raise_effort(
+        self, good: Callable[[Finding], bool], patients: list[Box], until: float
+    ) -> bool:
         """Find an effort that serves these patients, and try the failing cells again with it."""
         while self._level + 1 < len(self._efforts):
             self._level += 1
             if all(map(good, self._try(patients[:1]))):
                 failing = [piece for piece, found in self.findings.items() if not good(found)]
+                if not self._affords(failing, until):
+                    return False
                 for piece, found in zip(failing, self._try([p.box for p in failing]), strict=True):
-                    if found.evidence is not None:
+                    if found.evidence is not None or self.findings[piece].evidence is None:
                         self.findings[piece] = found
                 return True
         return False

@@ -9,8 +9,8 @@ from verification.hypothesis import Laws
 class Plan(NamedTuple):
     efforts: tuple[Effort, ...]
     """From the first that is tried to the last."""
-    cells: int
-    """How many may be tried for one claim. Each counts double for each rise of the effort."""
+    work: float = 6e7
+    """How much may be spent on one claim, as `Loop.count` counts it."""
 
 
 def _pieces(laws: Laws, most: int) -> int:
@@ -28,7 +28,7 @@ def for_convergence(laws: Laws) -> Plan:
     elif problem.parameters:
         sizes.insert(1, (96, 1, 0.98))
     efforts = [Effort(slabs, columns, 1, stall, 0.0) for slabs, columns, stall in sizes]
-    return Plan(tuple(efforts[not (problem.parameters or problem.titration) :]), 2000)
+    return Plan(tuple(efforts[not (problem.parameters or problem.titration) :]))
 
 
 def for_rest(laws: Laws, asked: bool) -> Plan:
@@ -36,7 +36,7 @@ def for_rest(laws: Laws, asked: bool) -> Plan:
     titrated = laws.loop.problem.titration is not None
     sizes = ((12, 48), (24, 96), (48, 192)) if titrated else ((48, 1), (192, 1))
     efforts = tuple([Effort(slabs, columns, 1, 0.95, 0.0) for slabs, columns in sizes])
-    return Plan(efforts, 1500) if asked else Plan(efforts[:2], 300)
+    return Plan(efforts) if asked else Plan(efforts[:2], 6e6)
 
 
 def for_bounds(laws: Laws) -> Plan:
@@ -51,7 +51,7 @@ def for_bounds(laws: Laws) -> Plan:
         Effort(slabs, columns, _pieces(laws, pieces), stall, accuracy)
         for (slabs, columns), (pieces, stall, accuracy) in zip(sizes, rest, strict=True)
     ]
-    return Plan(tuple(efforts[not problem.parameters :]), 2000)
+    return Plan(tuple(efforts[not problem.parameters :]))
 
 
 def for_tubes(laws: Laws) -> Plan:
@@ -65,11 +65,11 @@ def for_tubes(laws: Laws) -> Plan:
         Effort(slabs, columns, _pieces(laws, pieces), 1.0, accuracy)
         for (slabs, columns), (pieces, accuracy) in zip(sizes, rest, strict=True)
     ]
-    return Plan(tuple(efforts), 800)
+    return Plan(tuple(efforts))
 
 
 def for_settling(laws: Laws) -> Plan:
     """The first effort that succeeds gives the answer, so a single patient starts with more."""
-    efforts, cells = for_tubes(laws)
+    efforts, work = for_tubes(laws)
     problem = laws.loop.problem
-    return Plan(efforts[0 if problem.parameters else 2 if problem.order == 1 else 1 :], cells)
+    return Plan(efforts[0 if problem.parameters else 2 if problem.order == 1 else 1 :], work)

@@ -39,11 +39,17 @@ class Loop:
             if laws.loop.problem.titration
             else Memoryless(laws, self.plant, self.reader)
         )
+        self.work = 3000 * self.size
         self.titrated = isinstance(self.controller, Titrated)
         self.norms: list[Any] = [None] * self.size
         self.absorbing = self._absorbing().padded(2.0**-20)
         self.outputs = self.floored(stacks.dot(form.c, self.absorbing))
         self.cuts = self.reader.cuts(self.outputs.padded(8.0 * from_start))
+
+    def count(self, rows: int) -> None:
+        """Add a pass over these rows to the work done. A unit is about a microsecond."""
+        order = self.plant.order
+        self.work += 2000 + rows * (order if self.plant.flow.modal else order * order) * 2
 
     def floored(self, z: Intervals) -> Intervals:
         return Intervals(np.maximum(z.lo, self.floor), z.hi)
@@ -91,6 +97,7 @@ class Loop:
         """Return the moves from the layer's nodes."""
         nodes, states = layer.confined()
         moves = self.controller.advance(states, pieces)
+        self.count(3 * len(moves.source))
         return moves._replace(source=nodes[moves.source], image=self.padded(moves.image))
 
     def padded(self, states: States, share: float = ROOM) -> States:

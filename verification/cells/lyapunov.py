@@ -22,7 +22,8 @@ from verification.intervals.arrays import Array, Intervals, Mask
 from verification.modes.flow import Index
 
 RATE = 0.99999
-_SAMPLES = 24
+_SAMPLES = 64
+_VERTEX_MODES = 2
 _ONE_PATIENT = (24, 128, 768)
 
 
@@ -65,6 +66,8 @@ class Lyapunov:
                 loop, cells, edges := np.maximum(edges, loop.laws.lowest_output)
             )
             rows = loop.plant.form.c[cells, None].spread_to(column.shape)
+            if loop.plant.form.patients.shape[1]:
+                decay, column, rows = _at_vertices(decay, column, rows)
             if not self._decide(cells, edges, decay, column, rows, everywhere=everywhere):
                 return
 
@@ -82,6 +85,7 @@ class Lyapunov:
 
         Return whether one that is still open came close.
         """
+        self._loop.count(40 * len(cells) * base.shape[1])
         whole = base + column[..., :, None] * row[..., None, :]
         scale = np.sqrt((row.mag.max(1) + 1e-3) / _floor(column.mag.mean(1)))
         factor = np.nan_to_num(scale, nan=1.0)[:, :, None] * np.eye(base.shape[-1])
@@ -119,18 +123,23 @@ class Lyapunov:
         return bool(open_.any() and gain.min() < 1.03)
 
 
+def _at_vertices(base: Intervals, column: Intervals, row: Intervals) -> list[Intervals]:
+    """The matrices are linear in each entry of the column, so the slowest may take their ends."""
+    for i in range(min(column.shape[-1], _VERTEX_MODES)):
+        here = np.arange(column.shape[-1]) == i
+        column = ar.join([ar.where(here, end, column) for end in (column.lo, column.hi)], 1)
+        base, row = ar.join([base, base], 1), ar.join([row, row], 1)
+    return [base, column, row]
+
+
 def _floor(sizes: Array) -> Array:
     return np.asarray(np.maximum(sizes, 1e-3 * sizes.max(1, keepdims=True) + 1e-12))
 
 
 def _samples(base: Intervals, column: Intervals, row: Intervals) -> Array:
     """Members of some of the enclosures, each at a fixed choice of corners."""
-    slab = np.linspace(0, base.shape[1] - 1, _SAMPLES).round().astype(int)
-    slab = (
-        np.tile(slab, 2)
-        if base.shape[1] < 100
-        else np.linspace(0, base.shape[1] - 1, 200).round().astype(int)
-    )
+    count = base.shape[1]
+    slab = np.linspace(0, count - 1, min(max(count, _SAMPLES), 200)).round().astype(int)
     random = np.random.default_rng(0)
     a, g, c = (
         np.where(

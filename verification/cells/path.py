@@ -16,7 +16,8 @@ from verification.intervals.arrays import Array, Intervals
 from verification.modes.flow import Index
 
 _DEPTH = 24
-_MOST_PIECES = 200_000
+_MOST_PIECES = 50_000
+_BLUR = 40
 _LAG, _INFUSION, _REST = range(3)
 _PEAK_SAMPLES = [(_LAG, 0.0), *[(_INFUSION, k / 4) for k in range(4)]]
 _PEAK_SAMPLES += [(_REST, (k / 32) ** 2) for k in range(33)]
@@ -42,6 +43,7 @@ def _at(
     """Enclose the output, and its slope in `part`, the share of the phase that has passed."""
     plant, cell, flow = loop.plant, doses.cell, loop.plant.flow
     lag, infusion, c = plant.form.lag[cell], plant.form.infusion[cell], plant.form.c[cell]
+    loop.count(len(cell))
     first, second = phase == _LAG, phase == _INFUSION
     length = ar.where(first, lag, ar.where(second, infusion, rest))
     into = ar.maximum(part * length, 0.0)
@@ -62,36 +64,38 @@ def _at(
 
 
 def _extreme(loop: Loop, doses: Dosings, sign: float, accuracy: float) -> Array:
-    """Bound ``sign * z`` from above, for each cell, with room for a checker's own pieces."""
+    """Bound ``sign * z`` from above, for each cell, with room for a checker's own pieces.
+
+    Where the boxes of states are wide, finer pieces of time would gain little.
+    """
     form, rest = loop.plant.form, loop.plant.remaining(doses.cell, doses.wait).hi
     lasts = [
         form.lag.hi[doses.cell] > 0,
         form.infusion.hi[doses.cell] > 0,
-        np.ones(len(rest), bool),
+        np.full(len(rest), True),
     ]
     phase, row = np.nonzero(np.array(lasts))
-    begin, (bound, seen), size = (
-        np.zeros(len(row)),
-        np.full((2, loop.size), -np.inf),
-        np.zeros(loop.size),
-    )
+    begin, (bound, seen) = np.zeros(len(row)), np.full((2, loop.size), -np.inf)
+    size, (blur, tolerance) = np.zeros(loop.size), np.zeros((2, loop.size))
     for depth in range(_DEPTH):
         own, width = doses.take(row), 2.0**-depth
-        first = _at(loop, own, phase, Intervals(begin), rest[row])[0]
+        first = loop.floored(_at(loop, own, phase, Intervals(begin), rest[row])[0])
         z, slope = _at(loop, own, phase, Intervals(begin, begin + width), rest[row])
         z = loop.floored(ar.tighter(z, first + slope * Intervals(0.0, width)))
-        top = z.hi if sign > 0 else -z.lo
-        np.maximum.at(seen, own.cell, first.hi if sign > 0 else -loop.floored(first).lo)
+        top, sample = (z.hi, first.hi) if sign > 0 else (-z.lo, -first.lo)
+        np.maximum.at(seen, own.cell, sample)
         np.maximum.at(size, own.cell, np.abs(first.mid))
-        open_ = top > (seen + accuracy * (np.abs(seen) + 0.05 * size))[own.cell]
+        best = sample == seen[own.cell]
+        blur[own.cell[best]] = first.wid[best]
+        tolerance = accuracy * (np.abs(seen) + 0.05 * size + _BLUR * blur)
+        open_ = top > (seen + tolerance)[own.cell]
         open_ &= depth < _DEPTH - 1 and open_.sum() < _MOST_PIECES
         np.maximum.at(bound, own.cell[~open_], top[~open_])
         if not open_.any():
             break
         row, phase = np.tile(row[open_], 2), np.tile(phase[open_], 2)
         begin = np.append(begin[open_], begin[open_] + width / 2)
-    room: Array = (accuracy / 4) * (np.abs(bound) + 1e-6 * size)
-    return np.asarray(np.where(np.isinf(bound), bound, bound + room))
+    return np.asarray(np.where(np.isinf(bound), bound, bound + tolerance / 4))
 
 
 def _some_output(loop: Loop, doses: Dosings) -> Intervals:

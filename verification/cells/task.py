@@ -1,7 +1,7 @@
 """An attempt on a batch of cells, as a job that another process can do."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -40,20 +40,24 @@ class Task:
             table = np.array(ends, dtype=float).reshape(len(ends), -1, 2)
             patients, found = Intervals(table[..., 0], table[..., 1]), [Finding()] * len(ends)
             chained = forms.suit_chains(patients)
-            for rows, make in ((chained, forms.chains), (~chained, forms.bases)):
+            linked = chained & forms.linked(patients)
+            groups = (
+                (chained & ~linked, forms.chains),
+                (linked, forms.chains),
+                (~chained, forms.bases),
+            )
+            for rows, make in groups:
                 if rows.any():
                     loop = Loop(laws, make(patients[rows]), self.floor, from_start=self.from_start)
-                    for row, finding in zip(
-                        np.flatnonzero(rows), self._run(loop, effort), strict=False
-                    ):
-                        found[row] = finding
+                    for row, own in zip(np.flatnonzero(rows), self._run(loop, effort), strict=True):
+                        found[row] = replace(own, work=loop.work / loop.size)
             return found
 
     def _run(self, loop: Loop, effort: Effort) -> list[Finding]:
         try:
             return self.attempt(loop, effort)
         except TooFine:
-            return []
+            return [Finding()] * loop.size
 
 
 @lru_cache(maxsize=4)

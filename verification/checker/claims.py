@@ -19,7 +19,9 @@ def verify(document: Json) -> tuple[Problem, dict[str, counterexamples.Refutatio
     problem = Problem(upgraded(data) if version == 1 else data)
     stated = statements(problem, document)
     if evidence is None:
-        silent = stated.bounds is None and all(claim["verdict"] == "undecided" for claim in claims)
+        silent = not (stated.bounds or stated.claims) and all(
+            claim["verdict"] == "undecided" for claim in claims
+        )
         require(silent, "the evidence is missing")
         return problem, {}
     expect(type(evidence) is dict, evidence, "an object")

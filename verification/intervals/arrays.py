@@ -15,6 +15,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,8 @@ class Intervals:
         return len(self.lo)
 
     def __getitem__(self, index: Any) -> Intervals:
+        if isinstance(index, np.ndarray) and index.dtype == np.intp:  # far faster for many rows
+            return Intervals(self.lo.take(index, 0), self.hi.take(index, 0))
         return Intervals(self.lo[index], self.hi[index])
 
     @property
@@ -111,8 +114,14 @@ class Intervals:
             return _spanning(self.lo * other.lo, self.lo * other.hi)
         if other.lo is other.hi:
             return _spanning(self.lo * other.lo, self.hi * other.lo)
+        if not self.lo.min(initial=0.0) >= 0:
+            self, other = other, self
         a, b, c, d = self.lo, self.hi, other.lo, other.hi
-        return _spanning(a * c, a * d, b * c, b * d)
+        if not a.min(initial=0.0) >= 0:
+            return _spanning(a * c, a * d, b * c, b * d)
+        if c.min(initial=0.0) >= 0:
+            return _widened(a * c, b * d)
+        return _widened(np.minimum(a * c, b * c), np.maximum(a * d, b * d))
 
     def __truediv__(self, other: Operand) -> Intervals:
         other = _of(other)
@@ -142,8 +151,8 @@ class Intervals:
     def sum(self, axis: int = -1) -> Intervals:
         """In any order, ``n`` terms sum with an error under ``n 2**-53`` times their sizes."""
         share = (self.shape[axis] + 1) * _ULP
-        lo = self.lo.sum(axis) - np.abs(self.lo).sum(axis) * share
-        return Intervals(lo, self.hi.sum(axis) + np.abs(self.hi).sum(axis) * share)
+        lo = _total(self.lo, axis) - _total(np.abs(self.lo), axis) * share
+        return Intervals(lo, _total(self.hi, axis) + _total(np.abs(self.hi), axis) * share)
 
     def padded(self, share: float, size: Array | None = None) -> Intervals:
         """Widen by a share of the size: room for a checker that rounds differently."""
@@ -163,7 +172,18 @@ def _spanning(lo: Array, *others: Array) -> Intervals:
     hi = lo
     for other in others:
         lo, hi = np.minimum(lo, other), np.maximum(hi, other)
+    return _widened(lo, hi)
+
+
+def _widened(lo: Array, hi: Array) -> Intervals:
     return Intervals(_down(lo) - _TINY, _up(hi) + _TINY)
+
+
+def _total(terms: Array, axis: int) -> Array:
+    """NumPy sums slowly along a short axis."""
+    if not 0 < terms.shape[axis] <= 12:
+        return np.asarray(terms.sum(axis))
+    return np.asarray(reduce(np.add, np.moveaxis(terms, axis, 0)))
 
 
 def where(mask: Mask, a: Operand, b: Operand) -> Intervals:

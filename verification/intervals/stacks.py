@@ -25,8 +25,7 @@ def diagonal(m: Intervals) -> Intervals:
 def others(v: Intervals) -> Intervals:
     """Return, in each place of the last axis, the sum of all the other entries."""
     n = v.shape[-1]
-    spread = v[..., None, :].spread_to((*v.shape, n))
-    return ar.where(np.eye(n, dtype=bool), 0.0, spread).sum()
+    return v[..., (np.arange(n)[:, None] + np.arange(1, n)) % n].sum()
 
 
 def quick_product(a: Intervals, b: Intervals) -> Intervals:

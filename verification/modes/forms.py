@@ -31,8 +31,8 @@ from verification.modes.residues import residues
 from verification.modes.transfer import Laurent, Polynomial, plus, scaled, transfer
 from verification.problem import Problem
 
-_CLOSE = 1.3
-"""Poles within this ratio of each other are linked."""
+_CLOSE, _TOUCHING = 1.3, 1.05
+"""Poles are linked if their middles, or their ranges, come within this ratio of each other."""
 
 
 @dataclass(frozen=True)
@@ -85,15 +85,25 @@ class Forms:
         suits: Mask = np.logical_and.reduce([real for _, real in found])
         return suits
 
-    def chains(self, patients: Intervals) -> Form:
-        (lag, infusion, atoms), n = self._atoms(patients), self._order
+    def linked(self, patients: Intervals) -> Mask:
+        """Return which cells have poles that are linked. The others are quicker on their own."""
+        return ~ar.every(~self._poles(self._atoms(patients)[2])[3])
+
+    def _poles(self, atoms: Intervals) -> tuple[Intervals, Any, Intervals, Mask]:
+        """Return the rates by factor, their order, the rates in that order, and the links."""
         listed = ar.join([vertices.decay_rates(f, atoms)[0] for f in self._transfer.factors], 1)
         order = np.argsort(listed.mid, axis=1, kind="stable")
-        rates = listed[np.arange(len(patients))[:, None], order]
+        rates = listed[np.arange(len(atoms))[:, None], order]
         rates = ar.where(ar.every(rates.lo > 0)[:, None], rates, np.nan)
         before = np.maximum.accumulate(rates.hi, axis=1)[:, :-1]
         after = np.minimum.accumulate(rates.lo[:, ::-1], axis=1)[:, -2::-1]
-        links = before * _CLOSE > after[:, : n - 1]
+        links = before * _TOUCHING > after[:, : self._order - 1]
+        links |= rates.mid[:, :-1] * _CLOSE > rates.mid[:, 1:]
+        return listed, order, rates, links
+
+    def chains(self, patients: Intervals) -> Form:
+        (lag, infusion, atoms), n = self._atoms(patients), self._order
+        listed, order, rates, links = self._poles(atoms)
         generator = ar.where(np.eye(n, dtype=bool), -rates[:, None, :], 0.0)
         feeds = np.eye(n, k=-1, dtype=bool) & np.pad(links, ((0, 0), (0, 1)))[:, None, :]
         c = Intervals(1.0 - np.pad(links, ((0, 0), (0, 1))))

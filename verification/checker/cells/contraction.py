@@ -65,10 +65,26 @@ def verify_contraction(cell: Cell) -> tuple[Interval, float]:
     factor, inverse = read_norm(norm, len(steps[0][0]))
     for step in steps:
         require(
-            _contracts(step, factor, inverse, around(rate)),
+            _contracts_at_vertices(step, factor, inverse, around(rate)),
             "the loop does not contract at the rate given",
         )
     return outputs, rate if everywhere else math.inf
+
+
+def _contracts_at_vertices(
+    step: Step, factor: Sparse, inverse: Sparse, rate: Interval, first: int = 0
+) -> bool:
+    """The matrix is linear in each entry of the column, so testing both ends of one suffices."""
+    base, column, row = step
+    if (holds := _contracts(step, factor, inverse, rate)) or first == min(len(column), 2):
+        return holds
+    ends = [
+        (*column[:first], around(x), *column[first + 1 :])
+        for x in (column[first].lo, column[first].hi)
+    ]
+    return all(
+        _contracts_at_vertices((base, end, row), factor, inverse, rate, first + 1) for end in ends
+    )
 
 
 def _contracts(step: Step, factor: Sparse, inverse: Sparse, rate: Interval) -> bool:
