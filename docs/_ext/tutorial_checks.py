@@ -1,7 +1,7 @@
 """Keep the tutorials true: run them in every build, and hold their prose to what they print.
 
 Each figure of two or more digits in a tutorial's prose must be a rounding of a number in that
-page's code or output, signs apart. Otherwise the build warns.
+page's code or output, signs apart. Otherwise the build warns. The year of a citation is no figure.
 """
 
 import re
@@ -13,6 +13,7 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:\.\d+)?(?:e[-+]?\d+)?")
+_YEAR = re.compile(r"(?<=[a-z]) \((?:19|20)\d\d\)")
 
 
 def unsupported(prose: str, shown: str) -> list[str]:
@@ -20,7 +21,7 @@ def unsupported(prose: str, shown: str) -> list[str]:
     numbers = [float(number) for number in _NUMBER.findall(shown)]
     return [
         figure
-        for figure in _NUMBER.findall(prose)
+        for figure in _NUMBER.findall(_YEAR.sub("", prose))
         if len(figure) > 1 and not any(_rounds_to(number, figure) for number in numbers)
     ]
 
