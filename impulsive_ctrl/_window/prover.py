@@ -1,6 +1,5 @@
 """The calls to the prover, and the progress bar that shows them."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -48,7 +47,9 @@ class Prover:
         self.cells = 0
         """How many cells of patients the last proof tried."""
 
-    def __call__(self, loop: ImpulsiveLoop, demands: Demands, most_cells: float) -> Certificate:
+    def __call__(
+        self, loop: ImpulsiveLoop, demands: Demands, most_cells: float, quick: bool
+    ) -> Certificate:
         def tick(cells: int) -> None:
             self.progress.tick()
             self.cells += cells
@@ -58,10 +59,11 @@ class Prover:
         start = demands.start
         if start and start.trough:
             start = replace(start, trough=trough_rule(loop))
-        request = Request("auto", demands.claims, demands.execution, start, n_jobs=self._n_jobs)
+        request = Request(
+            "auto", demands.claims, demands.execution, start, None, self._n_jobs, quick
+        )
         if (key := (repr(loop.controller), request)) not in self._known:
             self.progress.begin("proving")
             self.cells = 0
-            request = replace(request, quick=most_cells < math.inf)
             self._known[key] = certify(problem_of(loop), request, tick)
         return self._known[key]

@@ -105,6 +105,7 @@ class Search:
         goal = Goal(self._demands, self.margin, self._first)
         while not (proposal := self.propose(goal)).works and goal.caution > self._boldest:
             goal = replace(goal, caution=goal.caution - 1)
+        failed = None
         for attempt in range(_MOST_PROOFS):
             if not proposal.works:
                 break
@@ -117,7 +118,10 @@ class Search:
             wider = goal.margin > before.margin and goal.caution == before.caution
             if wider and proposal.slack <= failed.slack:
                 break
-        return None
+        if failed is None or (self.failure is not None and self.failure.witness):
+            return None
+        # More room was cheaper than more effort, but now only effort is left.
+        return self.certified(failed, self._demands, quick=False)
 
     def narrowest(self) -> Proposal:
         """Return the rule that misses the ranges by least, among those that are quick to prove."""
@@ -161,11 +165,11 @@ class Search:
         return best
 
     def certified(
-        self, proposal: Proposal, demands: Demands, cells: float = math.inf
+        self, proposal: Proposal, demands: Demands, cells: float = math.inf, *, quick: bool = True
     ) -> Proved | None:
         loop = ImpulsiveLoop(self._prover.plant, proposal.rule.controller())
         try:
-            certificate = self._prover(loop, demands, cells)
+            certificate = self._prover(loop, demands, cells, quick)
         except TooLong:
             return None
         if not certificate:
