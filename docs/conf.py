@@ -1,5 +1,6 @@
 """Sphinx settings. The manual is built, and can be read, without a network."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from numpydoc.xref import DEFAULT_LINKS
 import impulsive_ctrl
 
 sys.path.insert(0, str(Path(__file__).parent / "_ext"))
+# The tutorials' kernels inherit this setting, and any backend but their own drops every plot.
+os.environ.pop("MPLBACKEND", None)
 
 project = "impulsive-ctrl"
 release = impulsive_ctrl.__version__
