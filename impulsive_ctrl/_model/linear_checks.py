@@ -85,8 +85,11 @@ def looks_delayed(a: Array, b: Array, c: Array) -> bool:
     if any(abs(gain(-p)) < 1e-6 * abs(gain(-1.05 * p)) for p in np.linalg.eigvals(a)):
         return True
     scaled, state, size = a / np.abs(a).max(), b, np.abs(b)
+    # A transfer function made from matrices keeps rounding errors where its numerator has zeros.
+    noise = 1e-10 * abs(gain(0)) * np.abs(np.linalg.eigvals(a)).min()
     for _ in a:
-        if abs(first := c @ state) > 1e-10 * (np.abs(c) @ size):
+        if abs(first := c @ state) > max(1e-10 * (np.abs(c) @ size), noise):
             return bool(first < 0 < gain(0).real)
         state, size = scaled @ state, np.abs(scaled) @ size
+        noise *= np.abs(np.linalg.eigvals(scaled)).min()
     return False

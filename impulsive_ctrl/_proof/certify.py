@@ -47,9 +47,9 @@ def certify_design(
     loop : ImpulsiveLoop
         A design, or any closed loop whose curves can be traced.
     method : {"auto", "contraction", "monotone", "no_two_cycle"}, optional
-        The test of convergence for a first-order plant with smooth laws: all of them, the paper's
-        contraction test (its Lemma 1), its monotone bounds (Lemma 2), or the complete test. Only
-        the complete test can refute. Every other loop takes ``"auto"``.
+        The test of convergence for a first-order plant with smooth laws: all of them, Medvedev and
+        Proskurnikov's contraction test (their Lemma 1), their monotone bounds (Lemma 2), or the
+        complete test. Only the complete test can refute. Every other loop takes ``"auto"``.
     within : (float, float), optional
         Claim that the output ends between these bounds. In this and the other ranges, an end that
         is None or infinite is open.

@@ -81,11 +81,11 @@ def come_to_rest(must_settle: bool, loop: Loop, effort: Effort) -> list[Finding]
     """Prove that the regimen tends to a limit, or that it settles."""
 
     def goal(layer: Layer, moves: Moves, due: Mask) -> Mask:
-        late = long_run(layer, moves, loop.size)
+        late = long_run(layer, moves, loop)
         return late.settles if must_settle else late.steady
 
     found = trap(loop, effort, goal)
-    late = long_run(found.layer, found.moves, loop.size)
+    late = long_run(found.layer, found.moves, loop)
     nodes = found.layer.nodes.take(found.moves.source[late.moves])
     outputs = per_cell(nodes.cell, nodes.z, loop.size)
     return [
@@ -99,7 +99,7 @@ def come_to_rest(must_settle: bool, loop: Loop, effort: Effort) -> list[Finding]
 def bound(claims: Sequence[Within | DoseCap], loop: Loop, effort: Effort) -> list[Finding]:
     """Bound the output, and the quantities of these claims, in the long run."""
     found = trap(loop, effort)
-    late, doses = long_run(found.layer, found.moves, loop.size), found.moves.dosings()
+    late, doses = long_run(found.layer, found.moves, loop), found.moves.dosings()
     doses = doses.take(late.moves[doses.move] & found.found[doses.cell])
     names: list[Quantity] = ["output", *[c.of for c in claims if isinstance(c, Within)]]
     ranges = {of: quantity(loop, doses, of, effort.accuracy) for of in dict.fromkeys(names)}

@@ -94,6 +94,10 @@ class Cells:
         self._spent += sum(finding.work for finding in found)
         return found
 
+    def _volume(self, piece: Piece) -> float:
+        sides = zip(piece.box, self._tree.box, strict=True)
+        return math.prod(side.wid / whole.wid for side, whole in sides if whole.wid)
+
     def _affords(self, pieces: Sequence[Piece], until: float) -> bool:
         """Whether trying the halves of these cells should end before this much work is spent."""
         return self._spent + 2 * sum(self.findings[piece].work for piece in pieces) <= until
@@ -131,8 +135,11 @@ class Cells:
 
     def insist(self, good: Callable[[Finding], bool]) -> bool:
         """Work on the cells whose finding is not good, and return whether all are in the end."""
-        until = self._spent + self._budget
+        before = self._spent
         while failing := [piece for piece, found in self.findings.items() if not good(found)]:
+            # A search earns more work by gaining ground, up to half of the box.
+            share = 1 - sum(self._volume(piece) for piece in failing)
+            until = before + self._budget * (1 + 2 * min(share, 0.5))
             cuttable = [piece for piece in failing if self._axis(piece.box) is not None]
             if len(cuttable) == len(failing):
                 if not self._affords(failing, until):

@@ -9,7 +9,7 @@ from verification.hypothesis import Laws
 class Plan(NamedTuple):
     efforts: tuple[Effort, ...]
     """From the first that is tried to the last."""
-    work: float = 6e7
+    work: float = 4e7
     """How much may be spent on one claim, as `Loop.count` counts it."""
 
 

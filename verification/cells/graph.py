@@ -13,6 +13,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from verification.cells.layers import Layer
+from verification.cells.loop import Loop
+from verification.cells.reading import one_value
 from verification.cells.states import Moves, any_in, per_cell
 from verification.intervals import arrays as ar
 from verification.intervals.arrays import Mask
@@ -50,9 +52,10 @@ class LongRun(NamedTuple):
     settles: Mask
 
 
-def long_run(layer: Layer, moves: Moves, cells: int) -> LongRun:
+def long_run(layer: Layer, moves: Moves, loop: Loop) -> LongRun:
     """Return the edges and moves inside components, and what they show for each cell."""
-    move, target = edges(moves, layer, within=True)
+    (move, target), cells = edges(moves, layer, within=True), loop.size
+    loop.count(len(move) // 4)
     size, source = len(layer.keys), moves.source[move]
     graph = coo_matrix((np.ones(len(move)), (source, target)), shape=(size, size))
     count, label = connected_components(graph, connection="strong")
@@ -67,7 +70,8 @@ def long_run(layer: Layer, moves: Moves, cells: int) -> LongRun:
     else:
         regimen = ar.stack([moves.dose, moves.interval])
         whole = per_cell(part[kept], regimen[kept], count)
-        unsteady, creeps = ~(whole.lo == whole.hi).all(1)[part], ~(moves.dose.lo > 0)
+        same = one_value(whole[:, 0], loop.laws.execution.dose_step) & one_value(whole[:, 1], 0.0)
+        unsteady, creeps = ~same[part], ~(moves.dose.lo > 0)
     cell = moves.image.cell
     lost = any_in(cell, ~(moves.image.x.finite.all(1) & moves.image.z.finite), cells)
     steady = any_in(cell, kept, cells) & ~any_in(cell, kept & unsteady, cells) & ~lost

@@ -11,7 +11,7 @@ from verification.hypothesis import Laws
 from verification.intervals.enclosure import Box
 from verification.stepping.kinetics import Kinetics
 
-_LEAST = 0.15
+_LEAST = 0.3
 """A parameter that seems idle may matter elsewhere, so it counts for this share of the largest."""
 _AGES = np.array([0.1, 0.4, 1.0, 2.0, 4.0, 8.0])[:, None]
 

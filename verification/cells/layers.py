@@ -125,7 +125,7 @@ class Frame:
             Intervals(np.minimum.reduceat(v.lo, starts), np.maximum.reduceat(v.hi, starts))
             for v in (z, x)
         )
-        return Layer(self, keys, States(cell[starts], rung[starts], z, x))
+        return Layer(self, keys, States(cell[starts], rung[starts], z, x), len(order))
 
 
 @dataclass(frozen=True)
@@ -133,6 +133,8 @@ class Layer:
     frame: Frame
     keys: Index
     nodes: States
+    parts: int
+    """How many boxes were joined to make it."""
 
     def confined(self) -> tuple[Index, States]:
         """Narrow each node's box and outputs by each other, and list the nodes that are left."""

@@ -23,7 +23,7 @@ from verification.modes.flow import Index
 
 RATE = 0.99999
 _SAMPLES = 64
-_VERTEX_MODES = 2
+_VERTEX_MODES = 3
 _ONE_PATIENT = (24, 128, 768)
 
 
@@ -85,7 +85,7 @@ class Lyapunov:
 
         Return whether one that is still open came close.
         """
-        self._loop.count(40 * len(cells) * base.shape[1])
+        self._loop.count(8 * len(cells) * base.shape[1])
         whole = base + column[..., :, None] * row[..., None, :]
         scale = np.sqrt((row.mag.max(1) + 1e-3) / _floor(column.mag.mean(1)))
         factor = np.nan_to_num(scale, nan=1.0)[:, :, None] * np.eye(base.shape[-1])

@@ -64,7 +64,8 @@ class Reader:
         """Cut each kind of error into pieces, and then the readings into bands."""
         execution = self._execution
         sizes = execution.measurement_error, execution.relative_error, execution.timing_error
-        grid = np.array(list(product(*[_pieces(size, pieces) for size in sizes])))
+        counts = pieces, pieces, pieces if self._problem.order > 1 else 1  # one mode is monotone
+        grid = np.array(list(product(*map(_pieces, sizes, counts))))
         row, piece = np.divmod(np.arange(len(z) * len(grid)), len(grid))
         error, share, timing = (Intervals(grid[piece, k, 0], grid[piece, k, 1]) for k in range(3))
         y = self._reading(cell[row], z[row], error, share)
@@ -143,6 +144,11 @@ def multiples(first: Array, last: Array, step: float) -> Intervals:
     return ar.where(
         short & (counts.mag < 2**26), Intervals(first * step, last * step), counts * step
     )
+
+
+def one_value(dose: Intervals, step: float) -> ar.Mask:
+    """True only where the enclosure holds one number, or one multiple of the step."""
+    return (dose.lo == dose.hi) | (dose.wid < step / 2)
 
 
 def off_grid(doses: Sequence[float], step: float) -> list[float]:

@@ -10,7 +10,7 @@ However wide the cell, the output then tends to exactly ``u``: only the size of 
 import numpy as np
 
 from verification.cells.plant import Plant, towards
-from verification.cells.reading import Reader, expand, multiples, off_grid, rounded
+from verification.cells.reading import Reader, expand, multiples, off_grid, one_value, rounded
 from verification.cells.rungs import tabulate
 from verification.cells.states import Change, Dosings, Moves, States
 from verification.hypothesis import Laws
@@ -111,7 +111,7 @@ class Titrated:
 
         output, lag = after(np.arange(len(row)), count)
         image = States(cell, rung, output, ar.join([lag, ar.stack([aim, d])], 1))
-        tie = (given.lo < given.hi) & bool(self._execution.dose_step)
+        tie = ~one_value(given, self._execution.dose_step) & bool(self._execution.dose_step)
         interval, change_ = Intervals(self._ladder[rung]), Change(*flags, held | moved | tie)
         return Moves(rows[row], image, given, interval, table.wait[new], count, dosings, change_)
 

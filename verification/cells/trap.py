@@ -20,6 +20,7 @@ from verification.intervals import stacks
 from verification.intervals.arrays import Array, Intervals, Mask
 
 _MOST_ROUNDS = 300
+_MOST_WORK = 4e7
 _FIRST_SLABS = 6
 _SLOW = 0.93
 """The slabs are doubled if two rounds leave more than this share of the size."""
@@ -73,17 +74,19 @@ def trap(loop: Loop, effort: Effort, goal: Goal | None = None) -> Trap:
         if not (active := active & np.isin(cells, layer.nodes.cell)).any():
             break
         rounds.append((states, spec))
+        loop.count(layer.parts // 4)
         moves = loop.advance(layer, effort.pieces)
         size = sizes[turn + 2] = np.where(active, _size(loop, layer), np.inf)
         last = np.where(active & (size < 1.02 * sizes[: turn + 3].min(0)), turn, last)
         stalled = active & (turn >= since + 2) & ~(size < _SLOW * sizes[turn])
         spent = (slabs >= effort.slabs) | ((slabs >= 48) & (size > 0.98 * refined))
         spent &= stalled & ~(size < effort.stall * sizes[turn])
+        spent |= active & ((size < 1e-7 * np.abs(spec[:, :2]).max(1)) | (loop.work > _MOST_WORK))
         due = spent | (active & (turn >= 2) & (size < np.where(stalled, 0.8, 0.4) * tried))
         if goal and due.any():
             tried, met = np.where(due, size, tried), goal(layer, moves, due) & due
             reached, last = reached | met, np.where(met, turn, last)
-        active &= ~(reached | spent | (size < 1e-7 * np.abs(spec[:, :2]).max(1)))
+        active &= ~(reached | spent)
         active &= size < 100 * sizes.min(0)
         refined, since = np.where(stalled, size, refined), np.where(stalled, turn, since)
         slabs = np.where(stalled, np.minimum(2 * slabs, effort.slabs), slabs)

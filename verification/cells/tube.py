@@ -77,6 +77,7 @@ def _stage(loop: Loop, states: States, spec: Array, effort: Effort) -> Stage:
     frame = loop.frame(spec)
     good = ~any_in(states.cell, ~frame.spans(states), loop.size)
     layer = frame.gather(states.take(good[states.cell]))
+    loop.count(layer.parts // 4)
     good &= np.isin(loop.plant.cells, layer.nodes.cell)
     return Stage(layer, loop.advance(layer, effort.pieces), spec, good)
 

@@ -107,11 +107,13 @@ def _titration(rule: Titration, laws: dict[int, str]) -> list[str]:
         for sign, x in ((">=", rule.hold_above), ("<", rule.hold_below))
         if x is not None
     ]
+    rounding = f", rounded to a multiple of {rule.step}" if rule.step else ""
+    moves = f"the interval moves {laws[rule.rungs]} places along {rule.ladder}"
     return [
-        f"next dose = dose * {laws[rule.factor]} + {laws[rule.change]}, in steps of {rule.step}, "
-        f"within {[*rule.limits.floats()]}",
-        f"the interval moves {laws[rule.rungs]} rungs along {rule.ladder}",
-        f"a dose is held {'if ' + ' or '.join(holds) if holds else 'never'}; "
+        f"next dose = dose * {laws[rule.factor]} + {laws[rule.change]}{rounding}, "
+        f"kept within {[*rule.limits.floats()]}",
+        moves if len(rule.ladder) > 1 else "the interval never changes",
+        f"a dose is held if {' or '.join(holds)}" if holds else "no dose is held",
         f"doses for each reading: {rule.doses_per_reading}",
     ]
 
@@ -136,7 +138,7 @@ def _statements(
             lines.append(f"  and another in {[[*z.floats()] for z in outputs]}")
         if patient:
             values = (f"{symbol} = {x}" for symbol, x in zip(symbols, patient, strict=True))
-            lines.append(f"  for the patient {', '.join(values)}")
+            lines.append(f"  for the parameters {', '.join(values)}")
     if bounds := document["ultimate_bounds"]:
         lines.append(f"long-run output in {bounds}")
     if cycle := document["cycle"]:

@@ -83,9 +83,15 @@ def from_the_start(
                 patient = candidates.patient_of(single).started(start)
                 state = patient.coordinates(np.array(start.state))
                 orbit = from_time_zero(patient.dynamics, start, state, errors)
-                if breach := confirm(claim, patient.dynamics, orbit, place):
+                if _replays(orbit) and (breach := confirm(claim, patient.dynamics, orbit, place)):
                     return Unsafe(patient, orbit, breach), scores[0]
     return None, scores[0]
+
+
+def _replays(orbit: Orbit) -> bool:
+    """A reading whose band is in doubt leaves no single dose and wait to tell of."""
+    values = [value for each in orbit.moves for value in (each.step.dose, each.step.wait)]
+    return all(value.wid <= 1e-4 * value.mag for value in values)
 
 
 def _ranked(claim: Safety, sketch: Sketch, scores: Array) -> Iterator[tuple[int, int]]:

@@ -28,7 +28,7 @@ def solve(matrix: Form, right: Form) -> Form:
         terms = guess.terms + near.centre @ (right - matrix @ guess).terms
         guess = Form(terms, guess.error, guess.paired)
     residual, gain = (near @ (right - matrix @ guess)).size, (near @ matrix).shifted(-identity).size
-    bound = np.abs(_inverse(identity - gain)) @ (residual * (1 + 1e-6) + 1e-149)
+    bound = np.abs(_inverse(identity - gain * (1 + 1e-6))) @ (residual * (1 + 1e-6) + 1e-149)
     verified = (lifted(residual + gain @ bound) < bound).all(-2, keepdims=True)
     return Form(guess.terms, np.where(verified, bound, np.inf), guess.paired)
 

@@ -76,7 +76,7 @@ def _contracts_at_vertices(
 ) -> bool:
     """The matrix is linear in each entry of the column, so testing both ends of one suffices."""
     base, column, row = step
-    if (holds := _contracts(step, factor, inverse, rate)) or first == min(len(column), 2):
+    if (holds := _contracts(step, factor, inverse, rate)) or first == min(len(column), 3):
         return holds
     ends = [
         (*column[:first], around(x), *column[first + 1 :])

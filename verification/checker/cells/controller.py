@@ -65,6 +65,11 @@ class Move(NamedTuple):
                 yield Dosing(*self.before(dose), self.dose, self.wait)
 
 
+def one_value(dose: Interval, step: float) -> bool:
+    """Whether the enclosure holds one number, or one multiple of the step."""
+    return bool(dose.lo == dose.hi or (dose - dose).hi < step / 2)
+
+
 def single(image: State, dosing: Dosing, interval: Interval, aims: Modes | None = None) -> Move:
     """Return a move of one dose."""
     return Move(image, dosing.dose, interval, dosing.wait, 1, lambda _: dosing[:2], aims=aims)
@@ -84,12 +89,14 @@ class Reader:
         self._edges = sorted({*holds, *[edge for edge in edges if edge is not None]})
         self._exact = [*map(arb, self._edges)]
 
-        def cut(size: float) -> list[Interval]:
+        def cut(size: float, pieces: int) -> list[Interval]:
             inner = (-size + 2 * size * (i / pieces) for i in range(1, pieces) if size)
             return [between(*ends) for ends in pairwise([-size, *inner, size])]
 
         sizes = problem.measurement_error, problem.relative_error, problem.timing_error
-        self._errors = list(product(*map(cut, sizes)))
+        self._errors = list(
+            product(*map(cut, sizes, (pieces, pieces, pieces if problem.order > 1 else 1)))
+        )
 
     def read(self, z: Interval) -> Iterator[tuple[float, list[Interval], Interval]]:
         """Yield the lower edge of a band, the curves' values in it, and a timing error."""

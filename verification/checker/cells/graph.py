@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from verification.checker import arithmetic as ia
 from verification.checker.cells.cell import Stage
-from verification.checker.cells.controller import Move
+from verification.checker.cells.controller import Move, one_value
 from verification.checker.cells.layers import Key
 from verification.checker.deadline import in_time
 from verification.checker.reading import require
@@ -26,7 +26,7 @@ class Link(NamedTuple):
     targets: list[Key]
 
 
-Test = Callable[[list[Link]], bool]
+Test = Callable[[list[Link], float], bool]
 
 
 def links(moves: Iterable[tuple[Key, Move]], onto: Stage, within: bool) -> list[Link]:
@@ -80,20 +80,20 @@ def components(stage: Stage) -> list[list[Link]]:
     return list(inner.values())
 
 
-def steady(component: list[Link]) -> bool:
+def steady(component: list[Link], dose_step: float) -> bool:
     moves = [link.move for link in component]
     if changes := [move.change for move in moves if move.change]:
         up, down, _, other = map(any, zip(*changes, strict=True))
         return not (other or (up and down))
     regimen = ia.hull(move.dose for move in moves), ia.hull(m.interval for m in moves)
-    return all(side.lo == side.hi for side in regimen)
+    return all(map(one_value, regimen, (dose_step, 0.0)))
 
 
-def settles(component: list[Link]) -> bool:
+def settles(component: list[Link], dose_step: float) -> bool:
     changes = [link.move.change for link in component]
     creeps = any((c.up or c.down) and not c.sizeable for c in changes if c)
     given = all(link.move.dose.lo > 0 for link in component)
-    return steady(component) and given and not creeps
+    return steady(component, dose_step) and given and not creeps
 
 
 def add_doses(graph: Graph, edges: Iterable[Link], layer: int, following: int) -> None:

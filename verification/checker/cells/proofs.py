@@ -131,7 +131,10 @@ class _Proofs:
         outputs = []
         for cell in self._cells(self.evidence["rest"], self.floor):
             parts = graph.components(stage := cell.trap())
-            require(all(map(test, parts)), "the regimen is not shown to come to rest")
+            require(
+                all(test(part, self.problem.dose_step) for part in parts),
+                "the regimen is not shown to come to rest",
+            )
             outputs += [ia.hull(stage.layer[link.source].z for part in parts for link in part)]
         return ia.hull(outputs)
 

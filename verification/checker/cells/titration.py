@@ -12,7 +12,7 @@ from fractions import Fraction
 from verification.checker import arithmetic as ia
 from verification.checker.arithmetic import HALF, ONE, ZERO, Box, Interval, around, between
 from verification.checker.cells import sparse as sp
-from verification.checker.cells.controller import Change, Move, Reader, State
+from verification.checker.cells.controller import Change, Move, Reader, State, one_value
 from verification.checker.cells.plant import Plant, towards
 from verification.checker.cells.rungs import Rung
 from verification.checker.cells.sparse import Vacant, narrow
@@ -150,7 +150,7 @@ class Titrated:
 
         count, tie = (
             1 if held else rule.doses_per_reading,
-            bool(self._problem.dose_step and given.lo < given.hi),
+            bool(self._problem.dose_step and not one_value(given, self._problem.dose_step)),
         )
         (output, lag), change = (
             after(count),

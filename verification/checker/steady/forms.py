@@ -155,7 +155,7 @@ def solve(matrix: Form, right: arb_mat) -> Form:
         residual = sizes((scaled * guess).ball - near * right)
         gain = sizes(scaled.ball - eye)
         wanted = residual * arb(1 + 1e-7) + arb_mat(n, 1, [_TINY] * n)
-        bound = sizes((eye - gain).solve(wanted, algorithm="approx").mid())
+        bound = sizes((eye - gain * arb(1 + 1e-7)).solve(wanted, algorithm="approx").mid())
     except ZeroDivisionError:
         return Form(right * UNKNOWN)
     mapped = zip((residual + gain * bound).entries(), bound.entries(), strict=True)
