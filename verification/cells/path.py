@@ -51,16 +51,17 @@ def _at(
     if not plant.instant:
         begin = ar.where(first, 0.0, ar.where(second, lag, plant.done[cell]))
         decay = flow.over(cell, ar.maximum(begin + into, 0.0))
-    added = ar.where(first[:, None], 0.0, flow.apply(later, plant.gamma[cell]))
+    given = later if plant.instant else flow.product(later, plant.spreading[cell])
     if second.any():
-        partly = flow.apply(flow.mean(cell, into), plant.form.b[cell]) * part[:, None]
-        added = ar.where(second[:, None], partly, added)
-    shown = stacks.dot(c, added)
+        given = ar.where(second[:, None, None], flow.mean(cell, into) * part[:, None, None], given)
+    given = ar.where(first[:, None, None], 0.0, given)
+    added = flow.apply(given, plant.form.b[cell])
+    shown = ar.tighter(stacks.dot(c, added), flow.response(cell, given))
     shown = ar.maximum(shown, 0.0) if loop.floor > -np.inf else shown
     z = flow.output_after(cell, decay, doses.x, doses.z) + shown * doses.dose
     state = flow.apply(decay, doses.x) + added * doses.dose[:, None]
     slope = stacks.dot(c, flow.apply(plant.form.generator[cell], state)) * length
-    return z, slope + ar.where(second, stacks.dot(c, plant.form.b[cell]) * doses.dose, 0.0)
+    return z, slope + ar.where(second, plant.form.jump[cell] * doses.dose, 0.0)
 
 
 def _extreme(loop: Loop, doses: Dosings, sign: float, accuracy: float) -> Array:
@@ -110,11 +111,21 @@ def _some_output(loop: Loop, doses: Dosings) -> Intervals:
 
 
 def _mean(loop: Loop, doses: Dosings) -> Intervals:
-    """The dose adds its whole area, ``-M^-1 b``, less the area that is still to come at the end."""
-    plant, cell, flow = loop.plant, doses.cell, loop.plant.flow
-    pulse = plant.pulse(cell, doses.wait)
-    kept = stacks.diagonal(flow.over(cell, plant.remaining(cell, doses.wait)))
-    own = plant.form.area[cell] * (1.0 - kept * stacks.diagonal(plant.spreading)[cell])
-    area = ar.tighter(flow.apply(flow.integral[cell], plant.form.b[cell] - pulse.inflow), own)
-    free = flow.output_after(cell, flow.mean(cell, doses.wait), doses.x, doses.z)
-    return (free + stacks.dot(plant.form.c[cell], area) * doses.dose / doses.wait).padded(1e-9)
+    """The dose adds its whole area, ``-M^-1 b``, less the area that is still to come at the end.
+
+    That is also its area while it runs in, plus the rest of the wait times its mean after that.
+    """
+    plant, cell, flow, wait = loop.plant, doses.cell, loop.plant.flow, doses.wait
+    rest, spread = plant.remaining(cell, wait), stacks.diagonal(plant.spreading)[cell]
+
+    def until(left: Intervals, kept: Intervals) -> Intervals:
+        area = flow.apply(flow.integral[cell], plant.form.b[cell] - left)
+        area = ar.tighter(area, plant.form.area[cell] * (1.0 - kept))
+        return stacks.dot(plant.form.c[cell], area) / wait
+
+    decay, gamma = flow.over(cell, rest), plant.gamma[cell]
+    after = stacks.dot(plant.form.c[cell], flow.apply(flow.mean(cell, rest), gamma))
+    added = until(gamma, spread) + (1.0 - plant.done[cell] / wait) * after
+    added = ar.tighter(added, until(flow.apply(decay, gamma), stacks.diagonal(decay) * spread))
+    free = flow.output_after(cell, flow.mean(cell, wait), doses.x, doses.z)
+    return (free + added * doses.dose).padded(1e-9)

@@ -99,7 +99,7 @@ class Titrated:
             if extra is not None:
                 added = flow.apply(table.sums[doses, new[move]], extra[move])
                 lag, shown = lag + added, stacks.dot(self._plant.form.c[own], added)
-            slow, rest = decay[:, 0, 0], flow.beyond_slowest(own, decay, e[move]) + shown
+            slow, rest = decay[:, 0, 0], flow.beyond(own, decay, e[move]) + shown
             output = ar.tighter(towards(u, z[move], slow), u + slow * gap[move]) + rest
             return ar.tighter(output, u + stacks.dot(self._plant.form.c[own], lag)), lag
 

@@ -74,15 +74,24 @@ class Flow:
         """Multiply vectors by matrices that are functions of ``M``."""
         return stacks.diagonal(m) * v if self.modal else stacks.apply(m, v)
 
+    def product(self, a: Intervals, b: Intervals) -> Intervals:
+        """Multiply matrices that are functions of ``M``."""
+        return a * b if self.modal else a @ b
+
     def output_after(self, cell: Index, m: Intervals, x: Intervals, z: Intervals) -> Intervals:
         """Enclose ``c m x``, where ``c x = z`` is known more tightly than the box `x` shows."""
         direct = stacks.dot(self._shown(cell, m), x)
-        return ar.tighter(direct, m[:, 0, 0] * z + self.beyond_slowest(cell, m, x))
+        return ar.tighter(direct, m[:, 0, 0] * z + self.beyond(cell, m, x))
 
-    def beyond_slowest(self, cell: Index, m: Intervals, x: Intervals) -> Intervals:
-        """Enclose ``c (m - k I) x`` for ``k = m[0, 0]``, from which the slowest mode drops out."""
-        shifted = ar.where(self._eye, m - m[:, :1, :1], m)
-        shifted.lo[:, 0, 0] = shifted.hi[:, 0, 0] = 0.0
+    def response(self, cell: Index, m: Intervals) -> Intervals:
+        """Enclose ``c m b`` by way of ``c b``, so that the weight of the fastest mode drops out."""
+        rest = self.beyond(cell, m, self.form.b[cell], self.order - 1)
+        return m[:, -1, -1] * self.form.jump[cell] + rest
+
+    def beyond(self, cell: Index, m: Intervals, x: Intervals, i: int = 0) -> Intervals:
+        """Enclose ``c (m - k I) x`` for ``k = m[i, i]``, from which mode ``i`` drops out."""
+        shifted = ar.where(self._eye, m - m[:, i, i, None, None], m)
+        shifted.lo[:, i, i] = shifted.hi[:, i, i] = 0.0
         return stacks.dot(self._shown(cell, shifted), x)
 
     def _shown(self, cell: Index, m: Intervals) -> Intervals:

@@ -47,6 +47,8 @@ class Form:
     infusion: Intervals
     area: Intervals
     """For a state that is linked to no other, `b` over its rate; otherwise NaN."""
+    jump: Intervals
+    """Encloses ``c b``, which is often exactly 0 however uncertain its terms are."""
     links: Mask | None
     """In the chain form, whether each state feeds the next."""
     units: Intervals
@@ -114,13 +116,28 @@ class Forms:
         rows = zip(ends.tolist(), order.tolist(), links.tolist(), sharpened, strict=True)
         evidence = [dict(zip(keys, row, strict=True)) | {"unit_gain": None} for row in rows]
         generator = ar.where(feeds, 1.0, generator)
-        form = Form(patients, generator, b, c, lag, infusion, area, links, units, evidence)
+        form = Form(
+            patients,
+            generator,
+            b,
+            c,
+            lag,
+            infusion,
+            area,
+            self._jump(atoms),
+            links,
+            units,
+            evidence,
+        )
         if self._unit_numerator is None:
             return form
         b, area, sharpened = self._inputs(self._unit_numerator, atoms, rates, links)
         for own, pieces, usable in zip(evidence, sharpened, ar.every(b.finite), strict=True):
             own["unit_gain"] = {"residues": pieces} if usable else None
-        return replace(form, unit_gain=replace(form, b=b, area=area))
+        return replace(form, unit_gain=replace(form, b=b, area=area, jump=form.jump * np.nan))
+
+    def _jump(self, atoms: Intervals) -> Intervals:
+        return vertices.termwise(self._transfer.numerator[:1], atoms)[:, 0]
 
     def _inputs(
         self, top: Polynomial, atoms: Intervals, rates: Intervals, links: Mask
@@ -153,7 +170,19 @@ class Forms:
         rows = Intervals(*(end.reshape(len(patients), -1, n) for end in (flat.lo, flat.hi)))
         b, c, units = rows[:, n], rows[:, n + 1], rows[:, n + 2 :]
         area = Intervals(np.full(b.shape, np.nan))
-        return Form(patients, rows[:, :n], b, c, lag, infusion, area, None, units, evidence)
+        return Form(
+            patients,
+            rows[:, :n],
+            b,
+            c,
+            lag,
+            infusion,
+            area,
+            self._jump(atoms),
+            None,
+            units,
+            evidence,
+        )
 
     def _in_basis(self, basis: Any) -> list[Laurent]:
         """Return the rows of ``V^-1 A V``, ``V^-1 B``, ``C V`` and ``V^-1``, exactly."""

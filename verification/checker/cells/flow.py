@@ -67,14 +67,17 @@ class Flow:
 
     def output_after(self, m: Sparse, x: Box, z: Interval) -> Interval:
         """Enclose ``c m x`` where ``c x = z``. For any ``k`` it is ``k z + c (m - k I) x``."""
-        return narrow(
-            sp.dot(sp.mix(self.form.c, m), x), m[0][0] * z + sp.dot(self.beyond_slowest(m), x)
-        )
+        return narrow(sp.dot(sp.mix(self.form.c, m), x), m[0][0] * z + sp.dot(self.beyond(m), x))
 
-    def beyond_slowest(self, m: Sparse) -> sp.Row:
-        """Enclose ``c (m - k I)`` for ``k = m[0, 0]``."""
-        shifted = [row | {i: row[i] - m[0][0]} for i, row in enumerate(m)]
-        del shifted[0][0]
+    def response(self, m: Sparse) -> Interval:
+        """Enclose ``c m b`` by way of ``c b``, so that the weight of the fastest mode drops out."""
+        last = len(m) - 1
+        return m[last][last] * self.form.jump + sp.dot(self.beyond(m, last), self.form.b)
+
+    def beyond(self, m: Sparse, mode: int = 0) -> sp.Row:
+        """Enclose ``c (m - k I)`` for ``k = m[mode, mode]``."""
+        shifted = [row | {i: row[i] - m[mode][mode]} for i, row in enumerate(m)]
+        del shifted[mode][mode]
         return sp.mix(self.form.c, shifted)
 
     def _by_series(self, times: Interval) -> Sparse:

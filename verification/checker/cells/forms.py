@@ -45,6 +45,8 @@ class Form:
             ia.maximum(problem.evaluate(row, patient).value, ZERO)
             for row in (problem.lag, problem.infusion_time)
         )
+        self.jump = self._range(transfer.numerator[0])
+        """Encloses ``c b``."""
         self.order, self.links, self.unit_gain = problem.order, None, None
         if type(data) is dict and "basis" in data:
             self._in_basis(*fields(data, "basis"))
@@ -88,6 +90,7 @@ class Form:
                 not self._range(transfer.numerator[-1]).touches(ZERO), "the static gain may be 0"
             )
             self.unit_gain = copy(self)
+            self.unit_gain.jump = ia.ENTIRE
             self.unit_gain._weigh(
                 [p * scale for p in transfer.numerator], *fields(unit, "residues")
             )

@@ -9,7 +9,7 @@ from verification.checker.cells import sparse as sp
 from verification.checker.cells.cell import Cell
 from verification.checker.cells.controller import Dosing
 from verification.checker.cells.sparse import Vacant, narrow
-from verification.checker.matrices import plus, scale
+from verification.checker.matrices import minus, plus, scale
 
 _LAG, _INFUSION, _REST = range(3)
 _BUDGET = 20_000
@@ -38,16 +38,18 @@ def _at(
     plant, form, flow = cell.plant, cell.plant.form, cell.plant.flow
     length, begin = (form.lag, form.infusion, rest)[phase], (ZERO, form.lag, plant.done)[phase]
     decay = flow.over(begin + (into := part * length))
-    added: ia.Box = (ZERO,) * form.order
+    added, given = (ZERO,) * form.order, None
     if phase == _INFUSION:
-        added = scale(sp.apply(flow.mean(into), form.b), part)
+        given = [sp.scaled(row, part) for row in flow.mean(into)]
     elif phase == _REST:
-        added = sp.apply(flow.over(into) if begin.hi > 0 else decay, plant.gamma)
+        given = sp.product(flow.over(into), plant.spreading) if begin.hi > 0 else decay
+    if given:
+        added = sp.apply(given, form.b)
     if slope:
         state = plus(sp.apply(decay, dosing.x), scale(added, dosing.dose))
         rate = sp.dot(form.c, sp.apply(form.generator, state)) * length
-        return rate + sp.dot(form.c, form.b) * dosing.dose if phase == _INFUSION else rate
-    shown = sp.dot(form.c, added)
+        return rate + form.jump * dosing.dose if phase == _INFUSION else rate
+    shown = narrow(sp.dot(form.c, added), flow.response(given) if given else None)
     if cell.possible.lo > -math.inf:  # there is a floor only if no dose lowers the output
         shown = ia.maximum(shown, ZERO)
     return flow.output_after(decay, dosing.x, dosing.z) + shown * dosing.dose
@@ -81,11 +83,20 @@ def _reaches(cell: Cell, dosing: Dosing, bounds: Interval) -> bool:
 
 
 def _mean(cell: Cell, dosing: Dosing) -> Interval:
-    """The dose adds its whole area, ``-M^-1 b``, less the area that is still to come at the end."""
-    plant, form, flow = cell.plant, cell.plant.form, cell.plant.flow
-    later = flow.over(plant.remaining(dosing.wait))
-    left = tuple(map(Interval.__sub__, form.b, plant.pulse(dosing.wait).inflow))
-    own = [x and x * (ONE - later[i][i] * plant.spreading[i][i]) for i, x in enumerate(form.area)]
-    area = sp.dot(form.c, tuple(map(narrow, sp.apply(flow.integral, left), own)))
-    free = flow.output_after(flow.mean(dosing.wait), dosing.x, dosing.z)
-    return free + area * dosing.dose / dosing.wait
+    """The dose adds its whole area, ``-M^-1 b``, less the area that is still to come at the end.
+
+    That is also its area while it runs in, plus the rest of the wait times its mean after that.
+    """
+    plant, form, flow, wait = cell.plant, cell.plant.form, cell.plant.flow, dosing.wait
+
+    def until(decay: sp.Sparse) -> Interval:
+        area = sp.apply(flow.integral, minus(form.b, sp.apply(decay, plant.gamma)))
+        own = [
+            x and x * (ONE - decay[i][i] * plant.spreading[i][i]) for i, x in enumerate(form.area)
+        ]
+        return sp.dot(form.c, tuple(map(narrow, area, own))) / wait
+
+    after = sp.dot(form.c, sp.apply(flow.mean(rest := plant.remaining(wait)), plant.gamma))
+    added = until(sp.identity(form.order)) + (ONE - plant.done / wait) * after
+    free = flow.output_after(flow.mean(wait), dosing.x, dosing.z)
+    return free + narrow(added, until(flow.over(rest))) * dosing.dose

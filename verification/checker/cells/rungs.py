@@ -16,7 +16,7 @@ class Rung:
     missed: Box
     """The same for a held dose."""
     courses: list[tuple[Sparse, Row, Sparse]]
-    """For 0, 1, 2 and more waits: the flow, its `beyond_slowest`, and the sum of those before."""
+    """For 0, 1, 2 and more waits: the flow, its `beyond`, and the sum of those before."""
 
     def __init__(self, plant: Plant, problem: Problem, interval: Interval) -> None:
         assert problem.titration
@@ -43,5 +43,5 @@ class Rung:
         power, total, self.courses = sp.identity(form.order), [Row()] * form.order, []
         for _ in range(problem.titration.doses_per_reading + 1):
             in_time()
-            self.courses.append((power, plant.flow.beyond_slowest(power), total))
+            self.courses.append((power, plant.flow.beyond(power), total))
             power, total = sp.product(decay, power), [*map(sp.added, total, power)]
