@@ -41,7 +41,8 @@ class Cells:
 
     def __init__(self, laws: Laws, task: Task, plan: Plan, workers: Workers) -> None:
         self._laws, self._task, self._workers = laws, task, workers
-        self._efforts, self._budget = plan.efforts[: 2 if workers.quick else None], plan.work
+        few = 1 if laws.loop.patients and not laws.execution.exact else 2
+        self._efforts, self._budget = plan.efforts[: few if workers.quick else None], plan.work
         self._tree, self._level = Piece(laws.loop.patients), 0
         self._spent = 0.0
         self.suspects: list[dict[str, float]] = []
