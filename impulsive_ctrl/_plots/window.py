@@ -36,7 +36,7 @@ def plot_window(
         panel.plot([], [], label=plain(name), **style, alpha=1 if certificate else 0)
         for place, kind in enumerate(kinds):
             if certificate and (band := _band(certificate, kind)):
-                height = place + 0.36 * (number - 0.5)
+                height = place + 0.36 * (number - 0.5) * all(rules.values())
                 lines += panel.plot(band, [height, height], **style)
                 words = plain(span(band, digits=4))
                 panel.annotate(

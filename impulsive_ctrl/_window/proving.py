@@ -74,8 +74,10 @@ class Search:
         self._boldest = int(costly or not demands.execution.exact)
         self._first = 4 + (demands.objective == "widest_margin") if costly else self._boldest
         self.margin = (0.002 if problem.order == 1 else 0.006) if uncertain else 0.0002
-        if not demands.execution.exact or (demands.tabular and feedback):
-            self.margin = 0.02 if uncertain else 0.006
+        if demands.tabular and feedback:
+            self.margin = 2 * max(self.margin, 0.003)
+        if not demands.execution.exact:
+            self.margin = 0.015 if uncertain else 0.006
         self.failure: Certificate | None = None
         """The last certificate that did not prove its claims."""
 

@@ -22,6 +22,8 @@ from verification.results import CycleBounds
 
 
 def suits(problem: Problem, request: Request) -> bool:
+    if request.quick and problem.parameters and not request.execution.exact:
+        return False  # the cells bound such a box several times faster
     plain = problem.order == 1 and problem.plant.instant and problem.continuous
     claims = (c.of == "output" if isinstance(c, Within) else c != Settles() for c in request.claims)
     return plain and not (problem.titration or request.execution.relative_error) and all(claims)
