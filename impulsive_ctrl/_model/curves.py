@@ -26,10 +26,8 @@ from verification.expressions.graph import (
     parameters,
 )
 from verification.expressions.program import Program
-from verification.expressions.rewrite import tighten
 from verification.expressions.tracing import Symbol, as_node
-from verification.intervals.arithmetic import Interval, Undefined
-from verification.intervals.enclosure import enclosure
+from verification.intervals.enclosure import range_of_curve
 
 OF_THE_PATIENT = ContextVar("of_the_patient", default=False)
 """Whether a measurement is being traced. In it ``hill(0.5)`` must stay as uncertain as ``hill``."""
@@ -190,9 +188,4 @@ def value_range(curve: Curve) -> tuple[float, float]:
         return -math.inf, math.inf
     if table := step_table(curve._graph):
         return min(table[1]), max(table[1])
-    function = enclosure(Program([tighten(curve._graph)]), ["x"], ())
-    try:
-        (values,) = function(Interval(-math.inf, math.inf))
-    except Undefined:
-        return -math.inf, math.inf
-    return float(values.lo), float(values.hi)
+    return range_of_curve(curve._graph)

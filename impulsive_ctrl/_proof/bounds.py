@@ -1,24 +1,15 @@
 """Rigorous bounds on the return map's slope and on the long-run output."""
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.requirements import require_smooth
-from impulsive_ctrl._proof.scope import exact_laws, problem_of, require_first_order
-from verification.bolus.long_run import first_order_trap
-from verification.certificates.bolus import suits
-from verification.certificates.prove import certify
-from verification.certificates.request import Request
-from verification.errors import InputError, NotProvedError
-from verification.first_order import monotone
-from verification.first_order.contraction import slope_range
-from verification.first_order.limits import contraction_domain, limit_bounds
-from verification.intervals.arithmetic import Bounds, Interval
+from impulsive_ctrl._proof.scope import problem_of, require_first_order
+from verification.guarantees import long_run_bounds, map_slope, rough_map_slopes
+from verification.intervals.arithmetic import Bounds
 from verification.intervals.conditions import sound_arithmetic
-from verification.loop import EnclosedLoop
 
 
 @sound_arithmetic()
@@ -50,20 +41,16 @@ def derivative_bounds(loop: ImpulsiveLoop, *, domain: Bounds | None = None) -> B
     """
     require_first_order(loop, "derivative_bounds", "See attraction_basin for a proved rate.")
     require_smooth(loop, "derivative_bounds")
-    if domain is None:
-        laws = exact_laws(loop)
-        return slope_range(laws.loop, contraction_domain(laws))
-    lo, hi = validate.bounds(domain, "domain")
-    validate.nonnegative(lo, "The start of the domain")
-    return slope_range(EnclosedLoop(problem_of(loop)), Interval(lo, hi))
+    if domain is not None:
+        domain = validate.bounds(domain, "domain")
+        validate.nonnegative(domain[0], "The start of the domain")
+    return map_slope(problem_of(loop), domain)
 
 
 @sound_arithmetic()
 def derivative_strips(loop: ImpulsiveLoop, edges: Sequence[float]) -> list[Bounds]:
     """Enclose ``Q'`` between each two edges, well enough to draw it."""
-    enclosed = EnclosedLoop(problem_of(loop))
-    strips = [Interval(float(lo), float(hi)) for lo, hi in pairwise(edges)]
-    return [slope_range(enclosed, strip, tolerance=2e-3, budget=40) for strip in strips]
+    return rough_map_slopes(problem_of(loop), list(pairwise(map(float, edges))))
 
 
 @sound_arithmetic()
@@ -101,31 +88,7 @@ def ultimate_bounds(loop: ImpulsiveLoop, *, method: str = "auto") -> Bounds:
     >>> [round(end, 9) for end in ic.ultimate_bounds(design)]
     [10.0, 20.0]
     """
-    if validate.choice(method, "method", ("auto", "limits", "monotone")) == "auto":
-        return _tightest(loop)
-    require_first_order(loop, f'method="{method}"', 'Use method="auto".')
-    require_smooth(loop, f'method="{method}"', 'Use method="auto".')
-    laws = exact_laws(loop)
-    if method == "limits":
-        return limit_bounds(laws)
-    if obstacle := monotone.negative_feedback(laws):
-        raise InputError(
-            f'method="monotone" needs monotone laws, but {obstacle}. Use method="auto".'
-        )
-    return monotone.iterate(laws).output
-
-
-def _tightest(loop: ImpulsiveLoop) -> Bounds:
-    problem = problem_of(loop)
-    plain = suits(problem, Request())
-    certificate = certify(problem, Request("no_two_cycle" if plain else "auto"))
-    found = [certificate.ultimate_bounds]
-    if not math.isfinite(found[0][1]):
-        raise NotProvedError(certificate.claims[0].reason)
-    if plain:
-        found.append(limit_bounds(laws := exact_laws(loop)))
-        if not (certificate or problem.parameters):
-            found.append(first_order_trap(laws, False, (), accuracy=2e-5, slabs=256).output)
-        if monotone.negative_feedback(laws) is None:
-            found.append(monotone.iterate(laws).output)
-    return max(lo for lo, _ in found), min(hi for _, hi in found)
+    if validate.choice(method, "method", ("auto", "limits", "monotone")) != "auto":
+        require_first_order(loop, f'method="{method}"', 'Use method="auto".')
+        require_smooth(loop, f'method="{method}"', 'Use method="auto".')
+    return long_run_bounds(problem_of(loop), method)

@@ -1,29 +1,19 @@
 """What holds near one 1-cycle, also in a loop that does not converge from everywhere."""
 
-import math
 from dataclasses import dataclass
-
-import numpy as np
 
 from impulsive_ctrl._design.cycles import Cycle
 from impulsive_ctrl._design.main_cycle import main_cycle
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.requirements import require_smooth
-from impulsive_ctrl._proof.scope import exact_laws, problem_of, require_first_order
-from verification.any_order.frame import frame
-from verification.dynamics import Dynamics, first_order_dynamics
+from impulsive_ctrl._proof.scope import problem_of, require_first_order
 from verification.errors import InputError, NotProvedError
-from verification.first_order import basin, quadratic
-from verification.first_order.two_cycle import no_two_cycle
-from verification.hypothesis import Laws
-from verification.intervals.arithmetic import Bounds, Interval
+from verification.first_order.quadratic import distance_after
+from verification.guarantees import basin_of_outputs, basin_of_states, quadratic_constants
+from verification.intervals.arithmetic import Bounds
 from verification.intervals.conditions import sound_arithmetic
-from verification.loop import EnclosedLoop
-from verification.orbits.basin import ellipsoid
-from verification.orbits.moves import EXACT
-from verification.orbits.periodic import Orbit, verify_periodic
-from verification.problem import Array, Execution
+from verification.problem import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +86,7 @@ class QuadraticBound:
                 "For farther starts use settling_bound."
             )
         doses = 0 if doses == 0 else validate.count(doses, "doses")
-        return quadratic.distance_after(self.linear, self.constant, distance, doses)
+        return distance_after(self.linear, self.constant, distance, doses)
 
 
 @sound_arithmetic()
@@ -140,16 +130,10 @@ def attraction_basin(
         raise InputError(f"rate is a factor per dose, above 0 and at most 1, not {rate:g}.")
     cycle = _chosen(loop, cycle, "attraction_basin")
     if loop.plant.order > 1:
-        higher = frame(EnclosedLoop(problem_of(loop)), Execution())
-        orbit = _enclose(higher.dynamics, higher.inverse.astype(float) @ cycle.state)
-        if found := ellipsoid(higher, orbit, rate):
+        if found := basin_of_states(problem_of(loop), cycle.state, rate):
             return Basin(found.rate, centre=found.centre, shape=found.shape)
-    else:
-        laws, trough = _first_order_cycle(loop, cycle)
-        if inner := basin.core(laws, trough, rate):
-            everywhere = isinstance(no_two_cycle(laws), tuple)
-            interval = (0.0, math.inf) if everywhere else basin.widen(laws, inner[0])
-            return Basin(inner[1], interval, inner[0])
+    elif outputs := basin_of_outputs(problem_of(loop), cycle.pre_dose_output, rate):
+        return Basin(*outputs)
     radius = cycle.spectral_radius
     raise NotProvedError(
         f"No basin with a rate below {rate:g} could be proved: in floats, the 1-cycle's largest "
@@ -191,14 +175,13 @@ def quadratic_bound(loop: ImpulsiveLoop, *, cycle: Cycle | None = None) -> Quadr
     """
     require_first_order(loop, "quadratic_bound", "See attraction_basin for a proved rate.")
     cycle = _chosen(loop, cycle, "quadratic_bound")
-    laws, trough = _first_order_cycle(loop, cycle)
-    if (found := quadratic.taylor_constants(laws, trough)) is None:
+    if (found := quadratic_constants(problem_of(loop), cycle.pre_dose_output)) is None:
         cause = "looks unstable" if cycle.spectral_radius >= 1 else "lies on a kink of a curve"
         raise NotProvedError(
             f"No quadratic bound could be proved: the 1-cycle {cause}. Use deadbeat slopes, and "
             "limits that leave room around the cycle."
         )
-    return QuadraticBound(trough.endpoints, *found)
+    return QuadraticBound(*found)
 
 
 def _chosen(loop: ImpulsiveLoop, cycle: Cycle | None, what: str) -> Cycle:
@@ -213,19 +196,3 @@ def _chosen(loop: ImpulsiveLoop, cycle: Cycle | None, what: str) -> Cycle:
     if not isinstance(cycle, Cycle) or len(cycle.state) != loop.plant.order:
         raise InputError(f"cycle must be one of find_cycles(loop), not {cycle!r}.")
     return cycle
-
-
-def _first_order_cycle(loop: ImpulsiveLoop, cycle: Cycle) -> tuple[Laws, Interval]:
-    laws = exact_laws(loop)
-    orbit = _enclose(first_order_dynamics(laws, ()), np.array([cycle.pre_dose_output]))
-    assert orbit.box
-    return laws, orbit.box[0]
-
-
-def _enclose(dynamics: Dynamics, guess: Array) -> Orbit:
-    if (orbit := verify_periodic(dynamics, guess, EXACT)) is None:
-        raise NotProvedError(
-            "The 1-cycle could not be enclosed: it is on a bifurcation, or belongs to another "
-            "loop. Change the slopes slightly."
-        )
-    return orbit

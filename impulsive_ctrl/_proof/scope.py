@@ -3,9 +3,7 @@
 from impulsive_ctrl._model import access
 from impulsive_ctrl._model.loop import ImpulsiveLoop, require_loop
 from verification.errors import InputError
-from verification.hypothesis import Laws, prove_laws
-from verification.loop import EnclosedLoop
-from verification.problem import Array, Execution, Problem
+from verification.problem import Array, Problem
 
 
 def problem_of(loop: ImpulsiveLoop) -> Problem:
@@ -25,8 +23,3 @@ def require_admissible(loop: ImpulsiveLoop, state: Array) -> None:
         raise InputError(
             f"The start has the output {output:g}, but a first-order loop must start at 0 or more."
         )
-
-
-def exact_laws(loop: ImpulsiveLoop) -> Laws:
-    """Prove the standing hypothesis for a first-order loop that is executed exactly."""
-    return prove_laws(EnclosedLoop(problem_of(loop)), Execution())

@@ -25,11 +25,8 @@ from impulsive_ctrl._window.patients import Patients, output
 from verification.certificates.prove import certify
 from verification.certificates.request import Request
 from verification.claims import Quantity, Within, subject
-from verification.expressions.program import Program
-from verification.intervals.arithmetic import ZERO, Interval, exp, exprel, maximum
+from verification.first_order.one_dose import rounding_limit, swings
 from verification.intervals.conditions import sound_arithmetic
-from verification.intervals.enclosure import enclosure
-from verification.intervals.matrices import thin
 from verification.units import amount, rounded, stated
 
 
@@ -41,14 +38,6 @@ def proof_of_impossibility(plant: ImpulsivePlant, crowd: Patients, demands: Dema
             if found := next(reason, None):
                 return found
     return None
-
-
-def _given(dose: float, step: float, sign: int) -> float:
-    """Bound what a dose may become when it is rounded, from below (-1) or from above (1)."""
-    if not step:
-        return dose
-    moved = Interval(dose) + Interval(step) * Interval(0.5 * sign)
-    return float(moved.hi if sign > 0 else max(moved.lo, 0.0))
 
 
 def _who(crowd: Patients, index: int) -> tuple[dict[str, float], str]:
@@ -64,7 +53,7 @@ def _out_of_reach(
     """Even the strongest schedule is too weak for this end, or the weakest too strong."""
     too_weak, kind, units = end.sign < 0, end.claim.of, crowd.problem.units
     allowed, wait = demands.doses.limits[too_weak], demands.intervals.limits[not too_weak]
-    dose = _given(allowed, demands.execution.dose_step, -end.sign)
+    dose = rounding_limit(allowed, demands.execution.dose_step, -end.sign)
     # A mean, like a pre-dose output, lies between an interval's lowest and highest output.
     own: dict[Quantity, bool] = {"mean": True, "pre_dose": plant.order == 1}
     covered = kind == "output" or (kind == "peak" and not too_weak)
@@ -102,16 +91,12 @@ def _too_coarse(crowd: Patients, demands: Demands) -> Iterator[str]:
     window = ranges.get("output")
     if problem.order > 1 or not window or not 0 < window[0] < window[1] < math.inf:
         return
-    lo, hi = thin(window)
     smallest = min(d for d in demands.doses.listed or demands.doses.limits if d > 0)
-    dose, wait = _given(smallest, demands.execution.dose_step, -1), demands.intervals.limits[0]
-    plant = enclosure(Program(problem.plant.graphs), (), problem.parameters)
-    peaks, troughs = [], []
-    for patient in crowd.values:
-        a, b, c, _, infusion = plant(*thin(patient))
-        kept = exprel(a * infusion)
-        peaks.append((lo * exp(a * infusion) + b * c * Interval(dose) * kept).lo)
-        troughs.append((hi * exp(a * maximum(Interval(wait) - infusion, ZERO))).hi)
+    dose, wait = (
+        rounding_limit(smallest, demands.execution.dose_step, -1),
+        demands.intervals.limits[0],
+    )
+    peaks, troughs = swings(problem, crowd.values, window, dose, wait)
     if max(peaks) > window[1]:
         peak = amount(rounded(max(peaks), 4, up=False), units.output)
         yield (

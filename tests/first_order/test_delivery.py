@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import impulsive_ctrl as ic
-from impulsive_ctrl._proof.scope import exact_laws
+from impulsive_ctrl._model.access import problem_of
+from verification.guarantees import exact_laws
 from tests.orbits.cases import box, figures, gentamicin, linear, stated_problem, vancomycin, ward
 from verification.checker.first_order import FirstOrder
 from verification.checker.problem import Problem
@@ -42,7 +43,7 @@ def check_convergence(loop, laws, found):
 
 @pytest.mark.parametrize("by_interval", [0, 0.05, 0.4, 0.6, 1, 1.5])
 def test_the_complete_test_agrees_with_a_count_of_zeros(by_interval):
-    laws, z = exact_laws(loop := loop_of(by_interval)), np.geomspace(1e-4, 30, 20_001)
+    laws, z = exact_laws(problem_of(loop := loop_of(by_interval))), np.geomspace(1e-4, 30, 20_001)
     found = converges(laws, "auto", None)
     zeros = (np.diff(np.sign(q(loop, q(loop, z)) - z)) != 0).sum()
     assert found.verdict == ("proved" if zeros == 1 else "refuted")
@@ -55,7 +56,7 @@ def test_the_complete_test_agrees_with_a_count_of_zeros(by_interval):
 
 def test_a_box_with_an_uncertain_lag_converges_and_the_checker_sees_the_delivery():
     loop = linear(gentamicin(lag=ic.Uncertain("lag", 0.2, (0, 0.5))), 50, 8, 0.791, 0.05)
-    check_convergence(loop, laws := exact_laws(loop), found := converges(laws, "auto", None))
+    check_convergence(loop, laws := exact_laws(problem_of(loop)), found := converges(laws, "auto", None))
     with pytest.raises(Rejected):
         check_convergence(linear(gentamicin(lag=box("lag", 2.5)), 50, 8, 0.791, 0.05), laws, found)
 

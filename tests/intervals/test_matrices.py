@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from verification.any_order.exponential import Exponential
-from verification.any_order.positivity import positive_chain
+from verification.positivity import positive_chain
 from verification.intervals.arithmetic import Interval
 from verification.intervals.matrices import positive_definite, thin
 

@@ -1,10 +1,5 @@
-"""One patient's higher-order loop, in coordinates in which small boxes stay small.
+"""One patient's higher-order loop, in coordinates in which small boxes stay small."""
 
-The laws must be sound for every real output, or else for the non-negative ones, in a plant whose
-output is never negative from rest.
-"""
-
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +8,9 @@ from numpy.typing import NDArray
 
 from verification.any_order.basis import working_basis
 from verification.any_order.exponential import Exponential, infusing
-from verification.any_order.positivity import positive_chain, positive_realisation
 from verification.dynamics import Delivery, Dynamics
-from verification.errors import InputError, NotProvedError
-from verification.hypothesis import Laws, prove_laws
+from verification.ground import ground
+from verification.hypothesis import Laws
 from verification.intervals.arithmetic import ONE, ZERO
 from verification.intervals.enclosure import Box
 from verification.intervals.matrices import (
@@ -31,8 +25,6 @@ from verification.intervals.matrices import (
 )
 from verification.loop import EnclosedLoop
 from verification.problem import Array, Execution
-
-MAX_ORDER = 12
 
 
 @dataclass(frozen=True)
@@ -49,20 +41,7 @@ class Frame:
 
 def frame(loop: EnclosedLoop, execution: Execution) -> Frame:
     """Prove the standing hypothesis and change coordinates, exactly."""
-    if loop.problem.order > MAX_ORDER:
-        raise NotProvedError(
-            f"The plant has {loop.problem.order} states, and the proof's budget ends at "
-            f"{MAX_ORDER}. Reduce the model, for example with ct.minreal."
-        )
-    try:
-        laws = prove_laws(loop, execution, -math.inf)
-    except (InputError, NotProvedError) as error:
-        laws, plant = prove_laws(loop, execution), loop.problem.plant.nominal()
-        if not positive_realisation(*plant) and positive_chain(*plant) is None:
-            raise NotProvedError(
-                f"The plant's output could not be shown to stay non-negative. {error}"
-            ) from None
-    return in_working_basis(laws, ())
+    return in_working_basis(ground(loop.problem, execution).laws, ())
 
 
 def in_working_basis(laws: Laws, patient: Box) -> Frame:

@@ -4,8 +4,8 @@ from functools import partial
 
 from verification.cells import attempts, efforts
 from verification.cells.cover import Cells, Workers
-from verification.cells.ground import ground
 from verification.cells.task import Task
+from verification.ground import ground
 from verification.intervals.arithmetic import Bounds
 from verification.problem import Execution, Problem
 

@@ -11,7 +11,6 @@ from functools import partial
 from verification.cells import attempts, efforts
 from verification.cells.attempts import Finding, succeeded
 from verification.cells.cover import Cells, Workers
-from verification.cells.ground import ground
 from verification.cells.task import Attempt, Task
 from verification.certificates import findings
 from verification.certificates.bolus import first_order_evidence, first_order_refutation
@@ -22,6 +21,7 @@ from verification.errors import NotProvedError
 from verification.expressions.rewrite import has_steps
 from verification.first_order.convergence import converges
 from verification.first_order.limits import absorbing_interval
+from verification.ground import ground
 from verification.intervals.arithmetic import Bounds, Interval
 from verification.orbits.counterexample import Counterexample, refute, refute_convergence
 from verification.problem import Problem

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 from verification.expressions.graph import Node, Parameter, parameters
 from verification.expressions.program import Program, Recipe, parameter_argument
-from verification.intervals.arithmetic import INTERVALS, Bounds, Interval, Undefined
+from verification.expressions.rewrite import tighten
+from verification.intervals.arithmetic import ENTIRE, INTERVALS, Bounds, Interval, Undefined
 
 Box = tuple[Interval, ...]
 Enclosure = Callable[..., tuple[Interval, ...]]
@@ -31,3 +32,12 @@ def range_over_box(graph: Node) -> Bounds:
     except Undefined:
         return -math.inf, math.inf
     return value.lo, value.hi
+
+
+def range_of_curve(graph: Node) -> Bounds:
+    """Enclose a nominal curve over all arguments; infinite ends if it may be undefined."""
+    try:
+        (values,) = enclosure(Program([tighten(graph)]), ["x"], ())(ENTIRE)
+    except Undefined:
+        return -math.inf, math.inf
+    return values.lo, values.hi

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from verification.any_order.frame import MAX_ORDER
+from verification.ground import MAX_ORDER
 from verification.claims import Safety
 from verification.dynamics import Dynamics
 from verification.errors import InputError

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from verification.any_order.frame import Frame, in_working_basis
-from verification.any_order.positivity import positive_chain
 from verification.dynamics import Dynamics, first_order_dynamics
 from verification.expressions.graph import parameters
 from verification.hypothesis import Laws
 from verification.intervals.enclosure import Box
 from verification.intervals.matrices import midpoints, thin
+from verification.positivity import positive_chain
 from verification.problem import Array, Start
 
 

@@ -9,12 +9,12 @@ response to its start dies away.
 import math
 from dataclasses import dataclass
 
-from verification.any_order.positivity import positive_chain
 from verification.errors import InputError, NotProvedError
 from verification.expressions.graph import Node
 from verification.hypothesis import Laws, prove_laws
 from verification.intervals.enclosure import range_over_box
 from verification.loop import EnclosedLoop
+from verification.positivity import positive_chain
 from verification.problem import Execution, Problem
 
 MAX_ORDER = 12

@@ -1,7 +1,7 @@
-"""When is the output never negative? Both tests are exact, in rational arithmetic.
+"""When is the output never negative? The test is exact, in rational arithmetic.
 
 A positive realisation (``B, C >= 0``, and ``A >= 0`` off the diagonal) keeps non-negative states
-non-negative. For other coordinates, such as a transfer function's, there is a test on ``N / D``.
+non-negative. For other coordinates, such as a transfer function's, the test is on ``N / D``.
 Divide ``D`` by ``s - r_1``, the quotient by ``s - r_2`` and so on, and ``N`` alike. If the
 remainders of ``D`` are ``<= 0``, and those of ``N`` and its last quotient ``>= 0``, they are the
 entries of a positive chain with the same transfer function. So the impulse response is
@@ -16,10 +16,6 @@ from verification.intervals.matrices import exact
 from verification.problem import Array
 
 Polynomial = list[Fraction]
-
-
-def positive_realisation(a: Array, b: Array, c: Array) -> bool:
-    return bool((a[~np.eye(len(a), dtype=bool)] >= 0).all() and (b >= 0).all() and (c >= 0).all())
 
 
 def positive_chain(a: Array, b: Array, c: Array) -> tuple[float, ...] | None:
