@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from impulsive_ctrl._design_file import values as v
+from verification.doors.proofs import METHODS
+from verification.doors.slopes import OBJECTIVES
 from verification.errors import InputError
-from verification.first_order.convergence import METHODS
-from verification.slopes.outcome import OBJECTIVES
 
 VERSION = 2
 

@@ -8,11 +8,8 @@ from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.signals import Signals
 from impulsive_ctrl._model.titration import Titration
 from impulsive_ctrl._model.validate import Array
-from verification.expressions.graph import Node, Parameter
-from verification.problem import Problem, Realisation
-from verification.stepping.flow import Flow
-from verification.stepping.kinetics import Kinetics
-from verification.stepping.rule import Rule
+from verification.doors.floats import Flow, Kinetics, Rule
+from verification.doors.model import Node, Parameter, Problem, Realisation
 from verification.units import Units
 
 

@@ -10,11 +10,8 @@ import numpy as np
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.curves import OF_THE_PATIENT, Curve, Traced
 from impulsive_ctrl._model.uncertain import coefficient
+from verification.doors.model import ADVICE, Node, Outside, Symbol, X, node, trace
 from verification.errors import InputError, TraceError
-from verification.expressions.floats import Outside
-from verification.expressions.graph import Node, X, node
-from verification.expressions.probing import trace
-from verification.expressions.tracing import ADVICE, Symbol
 
 
 class _Opaque(Curve):

@@ -13,21 +13,23 @@ import numpy as np
 
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.uncertain import Number, coefficient
-from verification.expressions.derivatives import derivative
-from verification.expressions.floats import array_function, step_table
-from verification.expressions.graph import (
+from verification.doors.model import (
     ZERO,
     Node,
+    Program,
+    Symbol,
     X,
+    array_function,
+    as_node,
     compose,
     const,
+    derivative,
     fix_parameters,
     node,
     parameters,
+    range_of_curve,
+    step_table,
 )
-from verification.expressions.program import Program
-from verification.expressions.tracing import Symbol, as_node
-from verification.intervals.enclosure import range_of_curve
 
 OF_THE_PATIENT = ContextVar("of_the_patient", default=False)
 """Whether a measurement is being traced. In it ``hill(0.5)`` must stay as uncertain as ``hill``."""

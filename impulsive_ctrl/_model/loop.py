@@ -11,10 +11,9 @@ from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.return_map import ReturnMap
 from impulsive_ctrl._model.titration import Titration
 from impulsive_ctrl._model.validate import Array
+from verification.doors.floats import Rule
+from verification.doors.model import Problem, const
 from verification.errors import InputError
-from verification.expressions.graph import const
-from verification.problem import Problem
-from verification.stepping.rule import Rule
 
 
 class ImpulsiveLoop:

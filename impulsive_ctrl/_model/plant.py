@@ -23,13 +23,9 @@ from impulsive_ctrl._model.linear_checks import (
 from impulsive_ctrl._model.realisation import realise
 from impulsive_ctrl._model.signals import signals_of, unit_labels
 from impulsive_ctrl._model.uncertain import Number, Uncertain, never_negative
+from verification.doors.floats import Flow, Kinetics
+from verification.doors.model import Realisation, Symbol, nominal_values, parameters
 from verification.errors import InputError
-from verification.expressions.floats import nominal_values
-from verification.expressions.graph import parameters
-from verification.expressions.tracing import Symbol
-from verification.problem import Realisation
-from verification.stepping.flow import Flow
-from verification.stepping.kinetics import Kinetics
 from verification.units import amount
 
 _ILL_CONDITIONED = 1e6

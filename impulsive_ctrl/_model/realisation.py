@@ -8,11 +8,8 @@ import numpy as np
 
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.uncertain import coefficient
+from verification.doors.model import ZERO, Realisation, Symbol, range_over_box
 from verification.errors import InputError
-from verification.expressions.graph import ZERO
-from verification.expressions.tracing import Symbol
-from verification.intervals.enclosure import range_over_box
-from verification.problem import Realisation
 
 _FEEDTHROUGH = (
     "The plant has direct feedthrough, so a dose would put an impulse in the output. "

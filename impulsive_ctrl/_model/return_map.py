@@ -9,9 +9,8 @@ import numpy as np
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.validate import Array
+from verification.doors.floats import Rule, Step, Stepper
 from verification.errors import InputError
-from verification.stepping.rule import Rule
-from verification.stepping.step import Step, Stepper
 
 
 def bad_law(role: str, value: float, reading: float, when: str = "") -> InputError:

@@ -8,10 +8,8 @@ from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.callables import CurveLike
 from impulsive_ctrl._model.controller import controller_curve
 from impulsive_ctrl._model.curves import Curve, value_range
+from verification.doors.model import ONE, ZERO, TitrationRule, const, step_table, steps
 from verification.errors import InputError
-from verification.expressions.floats import step_table
-from verification.expressions.graph import ONE, ZERO, const, steps
-from verification.problem import TitrationRule
 
 _CURVES = ("dose_factor", "dose_change", "interval_steps")
 

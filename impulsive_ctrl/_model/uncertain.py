@@ -3,10 +3,17 @@
 from typing import Any
 
 from impulsive_ctrl._model import validate
+from verification.doors.model import (
+    ZERO,
+    Node,
+    Parameter,
+    Symbol,
+    const,
+    node,
+    parameters,
+    range_over_box,
+)
 from verification.errors import InputError
-from verification.expressions.graph import ZERO, Node, Parameter, const, node, parameters
-from verification.expressions.tracing import Symbol
-from verification.intervals.enclosure import range_over_box
 
 
 class Uncertain(Symbol):

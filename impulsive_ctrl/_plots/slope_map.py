@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._plots.style import axis_label, finish, panels, plain
-from verification.slopes.constraints import negative_feedback
-from verification.slopes.plane import Plane
+from verification.doors.slopes import Plane, negative_feedback
 
 _COLOURS = {
     "proved by Lemma 1 or 2": "#4a98c9",

@@ -7,9 +7,8 @@ from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.requirements import require_smooth
 from impulsive_ctrl._proof.scope import problem_of, require_first_order
-from verification.guarantees import long_run_bounds, map_slope, rough_map_slopes
-from verification.intervals.arithmetic import Bounds
-from verification.intervals.conditions import sound_arithmetic
+from verification.doors.model import Bounds
+from verification.doors.proofs import long_run_bounds, map_slope, rough_map_slopes, sound_arithmetic
 
 
 @sound_arithmetic()

@@ -8,11 +8,8 @@ from impulsive_ctrl._model.requirements import require_smooth
 from impulsive_ctrl._progress import counter
 from impulsive_ctrl._proof.request import claims_of, execution_of, start_of
 from impulsive_ctrl._proof.scope import problem_of, require_first_order
-from verification.certificates.certificate import Certificate
-from verification.certificates.prove import certify
-from verification.certificates.request import Request
+from verification.doors.proofs import METHODS, Certificate, Request, certify
 from verification.errors import InputError
-from verification.first_order.convergence import METHODS
 
 Range = tuple[float | None, float | None]
 

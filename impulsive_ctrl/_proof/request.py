@@ -7,9 +7,17 @@ from impulsive_ctrl._model import access, validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.requirements import require_modulator
 from impulsive_ctrl._proof.scope import require_admissible, require_first_order
-from verification.claims import DoseCap, Quantity, Safety, Settles, Within, name_of
+from verification.doors.model import (
+    DoseCap,
+    Execution,
+    Quantity,
+    Safety,
+    Settles,
+    Start,
+    Within,
+    name_of,
+)
 from verification.errors import InputError
-from verification.problem import Execution, Start
 
 
 def claims_of(

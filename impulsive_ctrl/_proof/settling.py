@@ -7,11 +7,9 @@ from impulsive_ctrl._model import validate
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._proof.bounds import ultimate_bounds
 from impulsive_ctrl._proof.scope import problem_of
-from verification.cells.attempts import MAX_SETTLING
-from verification.cells.settling import Starts, settling
+from verification.doors.model import Bounds
+from verification.doors.proofs import MAX_SETTLING, Starts, settling, sound_arithmetic
 from verification.errors import InputError, NotProvedError
-from verification.intervals.arithmetic import Bounds
-from verification.intervals.conditions import sound_arithmetic
 from verification.units import rounded, span
 
 

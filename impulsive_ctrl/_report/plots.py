@@ -17,7 +17,7 @@ from impulsive_ctrl._report.protocol import is_protocol
 from impulsive_ctrl._return_map_plots import cobweb_plot, derivative_plot
 from impulsive_ctrl._simulation.response import ImpulsiveResponse
 from impulsive_ctrl._simulation.simulate import impulsive_response
-from verification.certificates.certificate import Certificate
+from verification.doors.proofs import Certificate
 from verification.errors import ImpulsiveError
 
 _MOST_PARAMETERS = 6

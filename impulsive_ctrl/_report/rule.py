@@ -10,7 +10,7 @@ from impulsive_ctrl._report.lines import DIGITS, Bounds, formula, line_of, rule_
 from impulsive_ctrl._report.markup import Html, facts, section, table, tag
 from impulsive_ctrl._report.protocol import is_protocol, protocol_steps, protocol_table
 from impulsive_ctrl._report.terminal import grid, terms
-from verification.expressions.graph import X
+from verification.doors.model import X
 from verification.units import Units, heading, stated
 
 

@@ -20,8 +20,8 @@ from impulsive_ctrl._plots.style import (
 )
 from impulsive_ctrl._simulation.tables import dose_table
 from impulsive_ctrl._simulation.trajectory import Trajectory
-from verification.expressions.graph import X
-from verification.stepping.rule import Rule
+from verification.doors.floats import Rule
+from verification.doors.model import X
 from verification.units import amount
 
 _DETAILED = 2000

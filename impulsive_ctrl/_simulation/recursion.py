@@ -15,10 +15,9 @@ from impulsive_ctrl._model.return_map import bad_law
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._simulation.imperfections import Imperfections
 from impulsive_ctrl._simulation.trajectory import Doses
+from verification.doors.floats import Kinetics, Line
+from verification.doors.model import to_step
 from verification.errors import InputError
-from verification.expressions.floats import to_step
-from verification.stepping.kinetics import Kinetics
-from verification.stepping.line import Line
 from verification.units import amount
 
 

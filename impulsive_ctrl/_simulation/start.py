@@ -12,9 +12,8 @@ from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._simulation.imperfections import Imperfections
 from impulsive_ctrl._simulation.recursion import feedback_doses, timer_wait
 from impulsive_ctrl._simulation.trajectory import Doses
+from verification.doors.floats import Kinetics, monotone_pieces
 from verification.errors import InputError
-from verification.stepping.extremes import monotone_pieces
-from verification.stepping.kinetics import Kinetics
 from verification.units import amount
 
 

@@ -11,11 +11,7 @@ import numpy as np
 from impulsive_ctrl._model.access import kinetics_of
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.validate import Array
-from verification.stepping.clock import earliest, latest, snapped
-from verification.stepping.extremes import Indices
-from verification.stepping.kinetics import Kinetics
-from verification.stepping.line import Phase
-from verification.stepping.path import Path
+from verification.doors.floats import Indices, Kinetics, Path, Phase, earliest, latest, snapped
 
 
 class Doses(NamedTuple):

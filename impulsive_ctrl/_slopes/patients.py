@@ -7,8 +7,8 @@ import numpy as np
 from impulsive_ctrl._window.affine import Affine
 from impulsive_ctrl._window.orbits import Errors
 from impulsive_ctrl._window.patients import Patients, Step, box_sample, telling
-from verification.problem import Array, Execution
-from verification.slopes.plane import Plane
+from verification.doors.model import Array, Execution
+from verification.doors.slopes import Plane
 
 
 @dataclass

@@ -18,10 +18,16 @@ from impulsive_ctrl._model.access import (
 )
 from impulsive_ctrl._model.requirements import require_smooth
 from impulsive_ctrl._proof.scope import problem_of, require_first_order
+from verification.doors.slopes import (
+    DEADBEAT,
+    FREE,
+    STABILITY,
+    Constraint,
+    Plane,
+    Region,
+    constraints,
+)
 from verification.errors import InputError
-from verification.slopes import constraints
-from verification.slopes.constraints import DEADBEAT, FREE, STABILITY, Constraint, Region
-from verification.slopes.plane import Plane
 
 
 def require_design(design: Any) -> CorridorDesign:

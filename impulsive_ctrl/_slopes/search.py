@@ -17,11 +17,9 @@ from impulsive_ctrl._proof.bounds import ultimate_bounds
 from impulsive_ctrl._proof.scope import problem_of, require_first_order
 from impulsive_ctrl._slopes.patients import SampledBox
 from impulsive_ctrl._slopes.request import region_of, require_design
-from verification.certificates.certificate import Certificate
+from verification.doors.proofs import Certificate, sound_arithmetic
+from verification.doors.slopes import OBJECTIVES, any_order, boxes, first_order
 from verification.errors import InputError
-from verification.intervals.conditions import sound_arithmetic
-from verification.slopes import any_order, boxes, first_order
-from verification.slopes.outcome import OBJECTIVES
 from verification.units import amount, rounded, span
 
 _AIMS = {

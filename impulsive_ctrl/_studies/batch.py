@@ -12,10 +12,8 @@ import numpy as np
 
 from impulsive_ctrl._model.access import kinetics_of, rule_of
 from impulsive_ctrl._model.loop import ImpulsiveLoop
-from verification.expressions.floats import Outside
-from verification.expressions.graph import Flat, Parameter, flatten, unflatten
-from verification.stepping.kinetics import Kinetics
-from verification.stepping.rule import Choice, Rule
+from verification.doors.floats import Choice, Kinetics, Rule
+from verification.doors.model import Flat, Outside, Parameter, flatten, unflatten
 
 
 class Member(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from impulsive_ctrl._proof.request import claims_of, execution_of
-from verification.claims import DoseCap, Safety, Within, name_of, statement
+from verification.doors.model import DoseCap, Safety, Within, name_of, statement
 from verification.units import Units, stated
 
 

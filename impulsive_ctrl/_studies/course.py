@@ -11,11 +11,9 @@ from impulsive_ctrl._model.return_map import bad_law
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._studies.flows import Corridor, Flows, flows_for
 from impulsive_ctrl._studies.patients import Patients
+from verification.doors.floats import Choice, Phase, Rule, latest
+from verification.doors.model import declared_limits
 from verification.errors import InputError
-from verification.expressions.rewrite import declared_limits
-from verification.stepping.clock import latest
-from verification.stepping.line import Phase
-from verification.stepping.rule import Choice, Rule
 
 MOST_DOSES = 100_000
 """A horizon that takes more doses than this for any patient is refused."""

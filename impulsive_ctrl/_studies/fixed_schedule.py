@@ -20,11 +20,8 @@ from impulsive_ctrl._model.titration import Titration
 from impulsive_ctrl._model.validate import Array
 from impulsive_ctrl._studies.course import for_time
 from impulsive_ctrl._studies.patients import Patients
-from verification.expressions.floats import step_table
-from verification.expressions.graph import X, const
-from verification.expressions.rewrite import declared_limits
-from verification.stepping.kinetics import Kinetics
-from verification.stepping.rule import Rule
+from verification.doors.floats import Kinetics, Rule
+from verification.doors.model import X, const, declared_limits, step_table
 
 Bounds = tuple[float, float]
 

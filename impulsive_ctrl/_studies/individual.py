@@ -19,8 +19,8 @@ from impulsive_ctrl._studies import proofs
 from impulsive_ctrl._studies.claims import Claims
 from impulsive_ctrl._studies.patients import read_patients
 from impulsive_ctrl._studies.results import PatientTable, patient_columns, stacked
+from verification.doors.model import Verdict, overall
 from verification.errors import InputError
-from verification.results import Verdict, overall
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -16,11 +16,17 @@ from impulsive_ctrl._tables.headings import LABEL, nearest
 from impulsive_ctrl._tables.reading import Table, read_table
 from impulsive_ctrl._tables.sheet import listed
 from impulsive_ctrl._tables.units import disagreements
+from verification.doors.floats import Kinetics
+from verification.doors.model import (
+    Program,
+    X,
+    array_function,
+    nominal_values,
+    parameter_argument,
+    parameters,
+    walk,
+)
 from verification.errors import InputError
-from verification.expressions.floats import array_function, nominal_values
-from verification.expressions.graph import X, parameters, walk
-from verification.expressions.program import Program, parameter_argument
-from verification.stepping.kinetics import Kinetics
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ from impulsive_ctrl._studies.fixed_schedule import best_fixed_schedule, fixed_ru
 from impulsive_ctrl._studies.patients import Patients, read_patients
 from impulsive_ctrl._studies.results import patient_columns
 from impulsive_ctrl._studies.study import PopulationStudy
+from verification.doors.floats import periodic_figures
 from verification.errors import InputError
-from verification.stepping.path import periodic_figures
 from verification.units import rounded
 
 

@@ -10,7 +10,7 @@ from impulsive_ctrl._plots.population import Aims, plot_population
 from impulsive_ctrl._studies.claims import Claims
 from impulsive_ctrl._studies.fixed_schedule import FixedSchedule
 from impulsive_ctrl._studies.results import PatientTable, spread, stacked
-from verification.results import Verdict, overall
+from verification.doors.model import Verdict, overall
 from verification.units import amount
 
 

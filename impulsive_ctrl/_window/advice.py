@@ -10,10 +10,9 @@ from impulsive_ctrl._window.demands import Allowed, Demands
 from impulsive_ctrl._window.impossible import proof_of_impossibility
 from impulsive_ctrl._window.prover import Prover
 from impulsive_ctrl._window.proving import Search
-from verification.claims import Safety, Settles, Within, name_of
+from verification.doors.model import Execution, Safety, Settles, Within, name_of
+from verification.doors.slopes import listed
 from verification.errors import ImpulsiveError, InfeasibleError, NotProvedError
-from verification.problem import Execution
-from verification.slopes.constraints import listed
 from verification.units import rounded
 
 _MOST_CELLS = 600

@@ -15,7 +15,7 @@ from impulsive_ctrl._window.demands import Demands
 from impulsive_ctrl._window.goal import CAUTIONS, Goal, Outcome
 from impulsive_ctrl._window.orbits import Errors, Rules, extreme_errors
 from impulsive_ctrl._window.patients import Patients, Step, output
-from verification.problem import Array, Execution
+from verification.doors.model import Array, Execution
 
 _EXACT = Execution(), Errors()
 

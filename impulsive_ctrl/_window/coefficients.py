@@ -13,8 +13,8 @@ from impulsive_ctrl._window.demands import Demands
 from impulsive_ctrl._window.digits import with_few_digits
 from impulsive_ctrl._window.goal import CAUTIONS, Goal
 from impulsive_ctrl._window.patients import Patients, output
-from verification.problem import Array
-from verification.slopes.step import SEEDS, best_steps
+from verification.doors.model import Array
+from verification.doors.slopes import SEEDS, best_steps
 
 _ISLAND = 24
 _SHARES = np.array([1, 0.6, 0.3, 0.1])

@@ -9,9 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from impulsive_ctrl._window.patients import Patients, Step, output
-from verification.claims import DoseCap, Safety, Settles, Within
-from verification.intervals.enclosure import range_over_box
-from verification.problem import Array, Execution, Problem, Start
+from verification.doors.model import (
+    Array,
+    DoseCap,
+    Execution,
+    Problem,
+    Safety,
+    Settles,
+    Start,
+    Within,
+    range_over_box,
+)
 
 OBJECTIVES = ("fewest_doses", "widest_margin")
 

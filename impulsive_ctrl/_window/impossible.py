@@ -22,11 +22,8 @@ from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._window.demands import Demands, End
 from impulsive_ctrl._window.patients import Patients, output
-from verification.certificates.prove import certify
-from verification.certificates.request import Request
-from verification.claims import Quantity, Within, subject
-from verification.first_order.one_dose import rounding_limit, swings
-from verification.intervals.conditions import sound_arithmetic
+from verification.doors.model import Quantity, Within, subject
+from verification.doors.proofs import Request, certify, rounding_limit, sound_arithmetic, swings
 from verification.units import amount, rounded, stated
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from verification.problem import Array
-from verification.stepping.flows import Flows
+from verification.doors.floats import Flows
+from verification.doors.model import Array
 
 Modes = NDArray[Any]
 """Numbers for each mode, which are complex if the plant oscillates."""

@@ -11,7 +11,7 @@ from impulsive_ctrl._window.demands import Demands
 from impulsive_ctrl._window.goal import Goal, Outcome
 from impulsive_ctrl._window.modes import Modes
 from impulsive_ctrl._window.patients import Patients, Step, output
-from verification.problem import Array, Execution
+from verification.doors.model import Array, Execution
 
 _FROM_START = 16
 

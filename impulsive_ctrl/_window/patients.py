@@ -12,10 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from impulsive_ctrl._window.modes import Modes, split_into_modes
-from verification.expressions.floats import array_function
-from verification.expressions.program import Program, parameter_argument
-from verification.problem import Array, Problem
-from verification.stepping.kinetics import Kinetics
+from verification.doors.floats import Kinetics
+from verification.doors.model import Array, Problem, Program, array_function, parameter_argument
 
 
 class Step(NamedTuple):

@@ -9,10 +9,8 @@ from impulsive_ctrl._model.controller import PulseModulator
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._window.demands import Demands
-from verification.certificates.certificate import Certificate
-from verification.certificates.prove import certify
-from verification.certificates.request import Request
-from verification.problem import Problem
+from verification.doors.model import Problem
+from verification.doors.proofs import Certificate, Request, certify
 
 
 class TooLong(Exception):

@@ -5,8 +5,8 @@ from typing import Any
 from impulsive_ctrl._design.request import positive_limits
 from impulsive_ctrl._model import validate
 from impulsive_ctrl._window.demands import Allowed, Demands
+from verification.doors.model import Problem
 from verification.errors import InputError
-from verification.problem import Problem
 from verification.units import amount, rounded
 
 _MOST_LISTED = 200

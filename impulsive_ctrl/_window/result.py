@@ -14,8 +14,8 @@ from impulsive_ctrl._model.curves import IDENTITY, SaturatedAffine
 from impulsive_ctrl._model.loop import ImpulsiveLoop
 from impulsive_ctrl._model.plant import ImpulsivePlant
 from impulsive_ctrl._model.requirements import require_modulator
-from verification.certificates.certificate import Certificate
-from verification.claims import Safety, Within
+from verification.doors.model import Safety, Within
+from verification.doors.proofs import Certificate
 from verification.units import amount, span, stated
 
 _OBJECTIVES = {

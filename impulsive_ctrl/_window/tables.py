@@ -17,7 +17,7 @@ from impulsive_ctrl._window.goal import Goal, Outcome
 from impulsive_ctrl._window.modes import Modes
 from impulsive_ctrl._window.orbits import Errors, Rules, extreme_errors, misread
 from impulsive_ctrl._window.patients import Patients, Step, output
-from verification.problem import Array, Execution
+from verification.doors.model import Array, Execution
 
 _SETTLING, _TAIL, _FROM_AN_EDGE = 12, 8, 3
 

@@ -8,13 +8,13 @@ import pytest
 
 import impulsive_ctrl as ic
 from impulsive_ctrl._model.access import problem_of
-from verification.guarantees import exact_laws
 from tests.orbits.cases import box, figures, gentamicin, linear, stated_problem, vancomycin, ward
 from verification.checker.first_order import FirstOrder
 from verification.checker.problem import Problem
 from verification.checker.reading import Rejected
 from verification.first_order.convergence import converges
 from verification.first_order.limits import absorbing_interval
+from verification.guarantees import exact_laws
 from verification.orbits.counterexample import from_brackets
 
 RATE, VOLUME, LAG, TIME = 2.13 / 7.3, 7.3, 1.0, 2.0
@@ -56,7 +56,9 @@ def test_the_complete_test_agrees_with_a_count_of_zeros(by_interval):
 
 def test_a_box_with_an_uncertain_lag_converges_and_the_checker_sees_the_delivery():
     loop = linear(gentamicin(lag=ic.Uncertain("lag", 0.2, (0, 0.5))), 50, 8, 0.791, 0.05)
-    check_convergence(loop, laws := exact_laws(problem_of(loop)), found := converges(laws, "auto", None))
+    check_convergence(
+        loop, laws := exact_laws(problem_of(loop)), found := converges(laws, "auto", None)
+    )
     with pytest.raises(Rejected):
         check_convergence(linear(gentamicin(lag=box("lag", 2.5)), 50, 8, 0.791, 0.05), laws, found)
 

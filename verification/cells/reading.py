@@ -148,7 +148,7 @@ def multiples(first: Array, last: Array, step: float) -> Intervals:
 
 def one_value(dose: Intervals, step: float) -> ar.Mask:
     """True only where the enclosure holds one number, or one multiple of the step."""
-    return (dose.lo == dose.hi) | (dose.wid < step / 2)
+    return np.asarray((dose.lo == dose.hi) | (dose.wid < step / 2))
 
 
 def off_grid(doses: Sequence[float], step: float) -> list[float]:

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from verification.ground import MAX_ORDER
 from verification.claims import Safety
 from verification.dynamics import Dynamics
 from verification.errors import InputError
+from verification.ground import MAX_ORDER
 from verification.hypothesis import Laws
 from verification.intervals.arithmetic import Interval, Undefined
 from verification.intervals.matrices import midpoints

@@ -1,0 +1,1 @@
+"""All that `impulsive_ctrl` may use, besides `errors`, `units`, `files` and `checker.check`."""
