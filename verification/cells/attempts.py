@@ -139,7 +139,9 @@ def follow(claim: Within | DoseCap, start: Start, loop: Loop, effort: Effort) ->
         window = fullest_window(windows.from_time_zero(cell, opening, [*run, last]), claim)
         return Finding(own | {"quantum": window.quantum}, windows={claim: window})
 
-    seen = widened(opening, skip=isinstance(claim, Within) and claim.of == "pre_dose")
+    # Only a loading dose opens a dosing interval, and only a chosen dose has a pre-dose output.
+    counted = ("output", "peak", "mean") if start.loading_dose else ("output",)
+    seen = widened(opening, skip=isinstance(claim, Within) and claim.of not in counted)
     for states, stage in tube.stages(loop, first, effort, active):
         if len(run).bit_count() == 1:
             last = tube.invariant(loop, states.take(active[states.cell]), effort)

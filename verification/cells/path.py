@@ -100,14 +100,23 @@ def _extreme(loop: Loop, doses: Dosings, sign: float, accuracy: float) -> Array:
 
 
 def _some_output(loop: Loop, doses: Dosings) -> Intervals:
-    """Enclose the highest of some outputs of each interval, which its peak is not below."""
-    rest, found = loop.plant.remaining(doses.cell, doses.wait).lo, Intervals(-np.inf)
+    """Enclose the highest of some outputs of each interval, which its peak is not below.
+
+    A jump at the very start of an interval leaves no output before it in that interval, and one
+    at the very end leaves none after it.
+    """
+    plant, cell = loop.plant, doses.cell
+    rest, gradual = plant.remaining(cell, doses.wait).lo, plant.form.infusion.lo[cell] > 0
+    lasts, found = (
+        (gradual | (plant.form.lag.lo[cell] > 0), gradual, gradual | (rest > 0)),
+        Intervals(-np.inf),
+    )
     for phase, part in _PEAK_SAMPLES:
-        z = _at(loop, doses, np.full(len(rest), phase), Intervals(np.full(len(rest), part)), rest)[
-            0
-        ]
-        found = ar.maximum(found, z)
-    return loop.floored(found.padded(1e-6))
+        phases, parts = np.full(len(rest), phase), Intervals(np.full(len(rest), part))
+        found = ar.maximum(
+            found, ar.where(lasts[phase], _at(loop, doses, phases, parts, rest)[0], -np.inf)
+        )
+    return loop.floored(Intervals(found.lo - 1e-6 * np.abs(found.lo), found.hi))
 
 
 def _mean(loop: Loop, doses: Dosings) -> Intervals:

@@ -76,9 +76,16 @@ def _stays(cell: Cell, dosing: Dosing, bounds: Interval) -> bool:
 
 
 def _reaches(cell: Cell, dosing: Dosing, bounds: Interval) -> bool:
-    """Whether the output gets up to the lower bound at some time of the interval."""
-    rest = around(cell.plant.remaining(dosing.wait).lo)
-    samples = (_at(cell, dosing, phase, around(part), rest) for phase, part in _PEAK_SAMPLES)
+    """Whether the output gets up to the lower bound at some time of the interval.
+
+    A jump at its very start leaves no output before it in the interval, and one at its very end
+    leaves none after it.
+    """
+    form, rest = cell.plant.form, around(cell.plant.remaining(dosing.wait).lo)
+    gradual = form.infusion.lo > 0
+    lasts = gradual or form.lag.lo > 0, gradual, gradual or rest.lo > 0
+    times = [(phase, around(part)) for phase, part in _PEAK_SAMPLES if lasts[phase]]
+    samples = (_at(cell, dosing, *time, rest) for time in times)
     return bool(cell.possible.lo >= bounds.lo) or any(z.lo >= bounds.lo for z in samples)
 
 

@@ -173,9 +173,11 @@ class _Proofs:
                     graph.add_doses(
                         doses, graph.links(group, run[following], False), k - 1, following
                     )
-            # Only a dose that the controller chooses has a pre-dose output.
+            # Only a loading dose opens a dosing interval, and only a chosen dose has a pre-dose
+            # output.
+            counts = claim.of == "output" or (claim.of != "pre_dose" and problem.loading_dose > 0)
             moves = [
-                *opening * (claim.of != "pre_dose"),
+                *opening * counts,
                 *[m for stage in run for _, m in stage.moves],
             ]
             _require_kept(claim, cell, moves, doses)
