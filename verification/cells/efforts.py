@@ -28,6 +28,8 @@ def for_convergence(laws: Laws) -> Plan:
     elif problem.parameters:
         sizes.insert(1, (96, 1, 0.98))
     efforts = [Effort(slabs, columns, 1, stall, 0.0) for slabs, columns, stall in sizes]
+    if not problem.titration:
+        efforts.insert(-1, Effort(96, 16, 1, 0.99, 0.0, close=2.5))
     return Plan(tuple(efforts[not (problem.parameters or problem.titration) :]))
 
 

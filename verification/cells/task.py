@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -40,10 +40,13 @@ class Task:
             table = np.array(ends, dtype=float).reshape(len(ends), -1, 2)
             patients, found = Intervals(table[..., 0], table[..., 1]), [Finding()] * len(ends)
             chained = forms.suit_chains(patients)
-            linked = chained & forms.linked(patients)
+            linked, chains = (
+                forms.linked(patients, effort.close),
+                partial(forms.chains, close=effort.close),
+            )
             groups = (
-                (chained & ~linked, forms.chains),
-                (linked, forms.chains),
+                (chained & ~linked, chains),
+                (chained & linked, chains),
                 (~chained, forms.bases),
             )
             for rows, make in groups:

@@ -36,6 +36,8 @@ class Effort(NamedTuple):
     """The finest cover is given up if two rounds leave more than this share of its size."""
     accuracy: float
     """Of the output between doses."""
+    close: float = 1.3
+    """Poles within this ratio are linked. That keeps their large residues from cancelling."""
 
 
 Goal = Callable[[Layer, Moves, Mask], Mask]

@@ -31,8 +31,8 @@ from verification.modes.residues import residues
 from verification.modes.transfer import Laurent, Polynomial, plus, scaled, transfer
 from verification.problem import Problem
 
-_CLOSE, _TOUCHING = 1.3, 1.05
-"""Poles are linked if their middles, or their ranges, come within this ratio of each other."""
+_TOUCHING = 1.05
+"""Poles are linked if their ranges come within this ratio, or their middles within `close`."""
 
 
 @dataclass(frozen=True)
@@ -87,11 +87,11 @@ class Forms:
         suits: Mask = np.logical_and.reduce([real for _, real in found])
         return suits
 
-    def linked(self, patients: Intervals) -> Mask:
+    def linked(self, patients: Intervals, close: float) -> Mask:
         """Return which cells have poles that are linked. The others are quicker on their own."""
-        return ~ar.every(~self._poles(self._atoms(patients)[2])[3])
+        return ~ar.every(~self._poles(self._atoms(patients)[2], close)[3])
 
-    def _poles(self, atoms: Intervals) -> tuple[Intervals, Any, Intervals, Mask]:
+    def _poles(self, atoms: Intervals, close: float) -> tuple[Intervals, Any, Intervals, Mask]:
         """Return the rates by factor, their order, the rates in that order, and the links."""
         listed = ar.join([vertices.decay_rates(f, atoms)[0] for f in self._transfer.factors], 1)
         order = np.argsort(listed.mid, axis=1, kind="stable")
@@ -100,12 +100,12 @@ class Forms:
         before = np.maximum.accumulate(rates.hi, axis=1)[:, :-1]
         after = np.minimum.accumulate(rates.lo[:, ::-1], axis=1)[:, -2::-1]
         links = before * _TOUCHING > after[:, : self._order - 1]
-        links |= rates.mid[:, :-1] * _CLOSE > rates.mid[:, 1:]
+        links |= rates.mid[:, :-1] * close > rates.mid[:, 1:]
         return listed, order, rates, links
 
-    def chains(self, patients: Intervals) -> Form:
+    def chains(self, patients: Intervals, close: float = 1.3) -> Form:
         (lag, infusion, atoms), n = self._atoms(patients), self._order
-        listed, order, rates, links = self._poles(atoms)
+        listed, order, rates, links = self._poles(atoms, close)
         generator = ar.where(np.eye(n, dtype=bool), -rates[:, None, :], 0.0)
         feeds = np.eye(n, k=-1, dtype=bool) & np.pad(links, ((0, 0), (0, 1)))[:, None, :]
         c = Intervals(1.0 - np.pad(links, ((0, 0), (0, 1))))
