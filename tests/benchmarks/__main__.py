@@ -2,7 +2,7 @@
 
 import sys
 
-from tests.benchmarks import targets
+from tests.benchmarks import boxes, design, floats, orbits, tables, targets
 
 
 def peers():
@@ -18,6 +18,16 @@ GROUPS = {
     "slopes": targets.slopes,
     "orders": targets.higher_orders,
     "populations": targets.populations,
+    "infusions": floats.infusions,
+    "titrations": tables.titrations,
+    "tables": tables.reading,
+    "bifurcations": tables.bifurcations,
+    "drugs": boxes.drugs,
+    "sizes": boxes.sizes,
+    "hard": boxes.hard_designs,
+    "protocols": boxes.protocols,
+    "counterexamples": orbits.counterexamples,
+    "windows": design.windows,
     "peers": peers,
 }
 
