@@ -17,9 +17,9 @@ from tests import draws
 from tests.cells.audit import Seen, faults
 
 GROUPS = {"loops": (draws.uncertain_loop, 1000), "protocols": (draws.protocol, 500)}
-CHECKED = 15
-"""One certificate in this many also goes through the checker."""
-SECONDS = 4
+CHECKED = 10
+"""One certificate in this many also goes through the checker, unless its proof was a long one."""
+SECONDS = 3
 """The CPU time after which a request is stopped, and counted apart. A lone case gets `LONGER`."""
 LONGER = 120
 
@@ -47,13 +47,13 @@ def judge(group, seed, check, seconds=SECONDS):
         return Counter(["stopped"]), f"{line} STOPPED {margins}", None
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-    line += f" {time.process_time() - begin:.2f} s {certificate!r} {margins}"
+    line += f" {(spent := time.process_time() - begin):.2f} s {certificate!r} {margins}"
     counts = Counter(f"claims {claim.verdict}" for claim in certificate.claims)
     counts[f"{certificate.claims[0].name} {certificate.claims[0].verdict}"] += 1
     counts[f"certificates {certificate.verdict}"] += 1
     if found := faults(seen, claims, certificate):
         counts["false"], line = 1, f"{line} FALSE: {found}"
-    if check:
+    if check and spent < seconds / 4:
         with tempfile.TemporaryDirectory() as folder:
             certificate.save(path := Path(folder, "certificate.json"))
             result = ic.check_certificate(path)

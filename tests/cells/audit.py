@@ -13,12 +13,12 @@ _ROOM = 1e-6
 
 
 class Seen:
-    """What a case does in the long run and from its start, over many patients, starts and errors."""
+    """What a case does in the long run and from its start, over many patients and runs."""
 
     def __init__(self, case, count=240, seed=0):
         self.case, self._rng = case, np.random.default_rng(seed)
         patients = case.model.patients(3, self._rng)
-        self._each = max(3, 40 // len(patients))
+        self._each = max(3, (120 if case.edges else 40) // len(patients))
         self.plants = plants = sim.Plants(case.model, np.repeat(patients, self._each))
         self.late = self._run(count, *self._starts()).part(-24)
         self.ranges, self.early = self.late.ranges(plants), None
@@ -69,7 +69,7 @@ class Seen:
         return (self.early if name.endswith("_from_start") else self.late).fullest(window)
 
     def claims(self, rng):
-        """Draw claims that lie just inside or just outside what is seen, and return their margins."""
+        """Draw claims just inside or just outside what is seen, and return their margins too."""
         exact = not (self.case.errors or self.case.edges or self.case.start)
         claims, margins, late = {}, {}, "_from_start" * bool(self.case.start)
         for name in rng.choice([*RANGES, "dose_cap"], rng.integers(1, 3), replace=False).tolist():
