@@ -15,7 +15,7 @@ from impulsive_ctrl._plots.style import axis_label, finish, panels, plain
 from verification.doors.slopes import Plane, negative_feedback
 
 _COLOURS = {
-    "proved by Lemma 1 or 2": "#4a98c9",
+    "proved by contraction or monotone bounds": "#4a98c9",
     "proved": "#bcdcee",
     "refuted": "#f6c9a8",
     "undecided": "#b5b5b5",

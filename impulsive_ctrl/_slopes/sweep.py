@@ -38,7 +38,8 @@ class SlopeMap:
     locally_stable : ndarray of bool
         Where the nominal patient's cycle is stable, in floats.
     by_lemmas : ndarray of bool
-        Where Lemma 1 holds, or the bounds of Lemma 2 meet. Both are for first order only.
+        Where the map contracts, or its monotone bounds meet. These are the two lemmas of Medvedev
+        and Proskurnikov, and are for first order only.
 
     Examples
     --------

@@ -115,7 +115,7 @@ class Affine(Rules):
     def rivals(self, patients: Patients, cycle: Step, ceiling: float, spare: float) -> Array:
         """By how much two doses leave too much of a large error, from below and from above."""
         first_order = len(patients.poles) == 1
-        sizes = np.geomspace(0.02, 3, 14) if first_order else np.array([0.12, 0.5, 2])
+        sizes = np.geomspace(0.02, 3, 14) if first_order else np.array([0.12, 0.5, 1.5, 4])
         starts = cycle.state * np.exp(np.concatenate([-sizes, sizes]))[:, None, None]
         steps = self.run(patients, starts, 2 if first_order else 12, *_EXACT)
         if first_order:

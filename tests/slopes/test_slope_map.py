@@ -73,7 +73,7 @@ def test_the_plot_shows_each_part(paper_map):
     ax = plt.subplots()[1]
     plot = paper_map.plot(ax=ax, label="mine", title="Slopes")
     assert [text.get_text() for text in plot.legend.get_texts()] == [
-        "proved by Lemma 1 or 2 (102)",
+        "proved by contraction or monotone bounds (102)",
         "proved by the complete test (616)",
         "refuted (963)",
         "edge of local stability",

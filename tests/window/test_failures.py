@@ -90,7 +90,7 @@ def test_a_rule_without_its_proof_is_never_returned(monkeypatch):
     monkeypatch.setattr(prover, "certify", undecided)
     monkeypatch.setattr(proving, "_MOST_PROOFS", 2)
     with pytest.raises(ic.NotProvedError, match="none could be proved"):
-        ic.design_window(**paracetamol(0.05))
+        ic.design_window(**paracetamol(0.05) | {"interval_limits": (1, 1)})
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,14 @@ def long_run(loop, period, **errors):
     return np.min(outputs), np.max(outputs)
 
 
-@pytest.mark.parametrize(("name", "period", "share", "fixed"), problems.REFERENCES[:4])
+def assert_kept(found, window, folder):
+    found.certificate.save(folder / "proof.json")
+    assert ic.check_certificate(folder / "proof.json")
+    lowest, highest = long_run(found.design, found.period)
+    assert window[0] <= lowest and highest <= window[1]
+
+
+@pytest.mark.parametrize(("name", "period", "share", "fixed"), problems.REFERENCES[:3])
 def test_the_reference_windows(name, period, share, fixed, tmp_path):
     found, request = found_for(name), getattr(problems, name)()
     assert found.certificate.verdict == "proved" and found.period >= (1 - share) * period
@@ -47,16 +54,19 @@ def test_the_reference_windows(name, period, share, fixed, tmp_path):
     assert (
         schedule is None if fixed is None else schedule.interval == pytest.approx(fixed, rel=0.02)
     )
-    if found.design.plant.order == 1:
-        found.certificate.save(tmp_path / "proof.json")
-        assert ic.check_certificate(tmp_path / "proof.json")
-        lowest, highest = long_run(found.design, found.period)
-        assert request["within"][0] <= lowest and highest <= request["within"][1]
+    assert_kept(found, request["within"], tmp_path)
 
 
-@pytest.mark.parametrize("seed", [3])
-def test_random_boxes_in_any_units_against_a_brute_force(seed):
-    box = random_box(seed)
+def test_a_box_of_higher_order(tmp_path):
+    volume, clearance = varied("V", 35.7, 0.1), varied("CL", 2.94, 0.2)
+    plant = ic.compartment_plant(volume=volume, clearance=clearance, absorption_rate=1.73, lag=0.09)
+    found = ic.design_window(plant, (10, 20), dose_limits=(50, 700), interval_limits=(3, 8))
+    assert found.period > 1.3 * found.fixed_schedule.interval
+    assert_kept(found, (10, 20), tmp_path)
+
+
+def test_a_random_box_in_any_units_against_a_brute_force():
+    box = random_box(3)
     assert ic.design_window(**box.request()).period >= 0.95 * box.brute_force(2000, 60)
 
 

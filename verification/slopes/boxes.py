@@ -1,11 +1,11 @@
 """The search for a box of higher-order patients: the rate near each patient's own cycle.
 
 Floats give the slopes that are best for a sample of patients. The design must get the global
-certificate, and intervals bound every patient's multipliers. If either fails, the slopes move
-towards the gentlest that the request allows.
+certificate, and intervals bound every patient's multipliers. If either fails, the search keeps
+to negative feedback, and then moves towards the gentlest slopes that the request allows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -15,14 +15,14 @@ from verification.certificates.request import Request
 from verification.hypothesis import prove_laws
 from verification.loop import EnclosedLoop
 from verification.problem import Array, Execution
-from verification.slopes.constraints import Region
+from verification.slopes.constraints import Region, negative_feedback
 from verification.slopes.multipliers import multiplier_bound
 from verification.slopes.outcome import Proved, too_slow, unproved
 from verification.slopes.pattern import minimum
 
 _ROOM = 0.01
 """How far a proved rate is expected to lie above the true one."""
-_BACK_OFF = (0.0, 0.15, 0.35, 0.6, 1.0)
+_BACK_OFF = (0.0, 0.15, 0.35, 0.6)
 
 
 class Sample(Protocol):
@@ -42,7 +42,7 @@ def search(region: Region, sample: Sample, objective: str, rate: float | None) -
     """Return the best proved slopes whose rate is at most `rate` for every patient."""
 
     def fastest_in(part: Region) -> Array:
-        return _best(part, sample, lambda x: sample.radii(x) + 2e-3 * np.hypot(*x.T), [])
+        return _best(part, sample, lambda x: sample.radii(x) + 0.02 * np.hypot(*x.T), [])
 
     def expected(point: Array) -> float:
         return float(sample.radii(point)) + min(_ROOM, max(1 - float(sample.radii(point)), 0) / 4)
@@ -52,29 +52,39 @@ def search(region: Region, sample: Sample, objective: str, rate: float | None) -
         best = expected(fastest) + _ROOM / 2
         raise too_slow(region, "local", wanted, best, lambda part: expected(fastest_in(part)))
 
-    def under_the_rate(cost: Callable[[Array], Array]) -> Array:
-        level = max(min(wanted - 2 * _ROOM, 0.9), float(sample.radii(fastest)))
+    def under_the_rate(part: Region, cost: Callable[[Array], Array], fast: Array) -> Array:
+        level = max(min(wanted - 2 * _ROOM, 0.9), float(sample.radii(fast)))
 
         def allowed(points: Array) -> Array:
             excess = sample.radii(points) - level
             return np.where(excess > 0, 1e9 * (1 + excess), cost(points))
 
-        return _best(region, sample, allowed, [fastest])
+        return _best(part, sample, allowed, [fast])
 
-    first, last = fastest, region.searched.gentlest
-    if objective == "narrowest_band":
-        first = under_the_rate(sample.bands)
-    if rate is not None:
-        last = under_the_rate(lambda x: np.hypot(*x.T))
-    if objective == "gentlest":
-        first, last = last, fastest
-    obstacle = ""
-    for k2, k4 in dict.fromkeys(
-        tuple(region.slopes(first + s * (last - first)).tolist()) for s in _BACK_OFF
-    ):
-        point = np.array([k2, k4]) * region.plane.per_slope
+    def candidates() -> Iterator[Array]:
+        last = region.searched.gentlest
+        if rate is not None:
+            last = under_the_rate(region, lambda x: np.hypot(*x.T), fastest)
+        if objective == "gentlest":
+            yield from (last + share * (fastest - last) for share in (*_BACK_OFF, 1.0))
+            return
+        calm = region.having([*region.constraints, negative_feedback(region.plane)])
+        for part in (region, calm)[: 1 if calm.searched.empty else 2]:
+            first = fastest if part is region else fastest_in(part)
+            if objective == "narrowest_band":
+                first = under_the_rate(part, sample.bands, first)
+            shares = _BACK_OFF if part is calm or calm.searched.empty else _BACK_OFF[:2]
+            yield from (first + share * (last - first) for share in shares)
+        yield last
+
+    obstacle, tried = "", list[Array]()
+    for point in candidates():
+        if any(np.allclose(point, other, rtol=0.02, atol=1e-9) for other in tried):
+            continue
+        tried.append(point)
         sample.learns(point)
         if (guess := expected(point)) <= wanted:
+            k2, k4 = region.slopes(point).tolist()
             if isinstance(found := _prove(region, (k2, k4), guess, wanted), Proved):
                 return found
             obstacle = f"At k2 = {k2:.6g}, k4 = {k4:.6g}: {found}"
@@ -96,7 +106,7 @@ def _prove(
 ) -> Proved | str:
     """Return the proof, or the reason why there is none."""
     problem, limits = region.plane.problem(*slopes), region.plane.limits
-    if not (certificate := certify(problem, Request())):
+    if not (certificate := certify(problem, Request(quick=True))):
         return str(certificate.claims[0].reason)
     assert certificate.cycle
     k2, k4 = (slopes * (limits[:, 0] < limits[:, 1])).tolist()
