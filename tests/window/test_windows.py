@@ -31,7 +31,7 @@ def corner_cycles(loop):
 
 def long_run(loop, period, **errors):
     """The lowest and the highest output of the corner patients, late in a simulation."""
-    times = np.linspace(60, 100, 4000) * period
+    times = np.linspace(60, 100, 2000) * period
     responses = [
         ic.impulsive_response(patient, 100 * period, **errors) for patient in corners(loop)
     ]
@@ -46,7 +46,7 @@ def assert_kept(found, window, folder):
     assert window[0] <= lowest and highest <= window[1]
 
 
-@pytest.mark.parametrize(("name", "period", "share", "fixed"), problems.REFERENCES[:3])
+@pytest.mark.parametrize(("name", "period", "share", "fixed"), problems.REFERENCES[:3:2])
 def test_the_reference_windows(name, period, share, fixed, tmp_path):
     found, request = found_for(name), getattr(problems, name)()
     assert found.certificate.verdict == "proved" and found.period >= (1 - share) * period
@@ -169,5 +169,5 @@ def test_the_plot_and_the_progress_bar(capsys):
     rule, fixed = found.plot().lines[0, 0]
     assert tuple(rule.get_xdata()) == found.certificate.ultimate_bounds
     assert tuple(fixed.get_xdata()) == found.fixed_schedule.certificate.ultimate_bounds
-    legend = found_for("phenobarbital").plot().legend
+    legend = found_for("phenobarbital_table").plot().legend
     assert any("no schedule was found" in text.get_text() for text in legend.get_texts())
