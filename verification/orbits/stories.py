@@ -158,4 +158,4 @@ def _regimen_words(problem: Problem, orbit: Orbit) -> str:
     lo, hi = problem.titration.limits if problem.titration else (0, 0)
     limit = {lo: "smallest", hi: "largest"}.get(orbit.moves[0].choice.dose.mid) if lo < hi else None
     note = f", which is the {limit} dose allowed" if limit else ""
-    return f"The regimen can stay for ever at {regimen}{note}."
+    return f"The loop can stay for ever on {regimen}{note}."
