@@ -10,6 +10,8 @@ from scipy.integrate import solve_ivp
 from tests.benchmarks.measure import best
 from tests.loops import DOSE_LIMITS, PAPER
 from tests.oracles import Affine
+from verification.expressions.floats import scalar_function
+from verification.expressions.program import Program
 
 UPPER = 194.9872
 MILLION = np.linspace(0, UPPER, 10**6)
@@ -41,7 +43,7 @@ def by_solve_ivp(loop, state, doses):
     """LSODA, which is SciPy's fastest here at tolerances that agree to 1e-8."""
     a, b, c = loop.plant.sys.A, loop.plant.sys.B[:, 0], loop.plant.sys.C[0]
     measure, dose, wait = (
-        f._scalar()
+        scalar_function(Program([f._graph]), ["x"])
         for f in (loop.plant.measurement, loop.controller.dose, loop.controller.interval)
     )
     for _ in range(doses):

@@ -56,8 +56,9 @@ def drugs():
     for name, (_, (lo, hi)) in BANDS.items():
         found, seconds = certified(reference(name))
         low, high = found.ultimate_bounds
+        excess = max(lo - low, high - hi) / (hi - lo)
         assert found
-        assert (excess := max(lo - low, high - hi) / (hi - lo)) < 0.03
+        assert excess < 0.03
         yield row(f"Prove the {name} box (bounds within {excess:.1%} of the band)", seconds, 1)
         yield row("Check it", checking(found), 3)
     memory = peak_bytes(lambda: checking(certified(reference("tacrolimus"))[0]))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import control as ct
 import numpy as np
 import pytest
 
@@ -98,3 +99,18 @@ def test_a_relative_error_comes_on_top_of_an_absolute_one(audited):
     assert any(witness.relative_errors) and any(witness.measurement_errors)
     with pytest.raises(ic.InputError, match=r"Write 10% as 0\.1"):
         ic.certify_design(one.loop, relative_error=10)
+
+
+@pytest.mark.filterwarnings("ignore:A dose moves")
+def test_the_output_before_a_bolus_is_no_part_of_its_peak(certify):
+    """Each dose first lowers this output, so an interval can peak below its pre-dose level."""
+    plant = ic.ImpulsivePlant(([[-0.1, 0], [0, -0.4]], [1, 1], [0.02, -0.06]))
+    loop = ic.ImpulsiveLoop(plant, ic.PulseModulator(ic.Bands([4], [300, 100]), 3))
+    lowest = ic.impulsive_response(loop, 800).interval_table()["peak"][100:-1].min()
+    assert not certify(loop, peak_within=(lowest + 0.01, None))
+    assert certify(loop, peak_within=(-100, None)).claims["peak_within"].bounds[0] <= lowest
+
+
+def test_a_transfer_function_under_a_fixed_regimen_is_accepted_by_the_checker(certify):
+    plant = ic.ImpulsivePlant(ct.tf([0.05], [1, 0.7, 0.1]))
+    assert certify(ic.ImpulsiveLoop(plant, ic.PulseModulator(500, 8)), mean_within=(31.2, 31.3))

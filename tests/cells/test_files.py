@@ -253,3 +253,13 @@ def test_junk_never_crashes_the_checker_or_changes_the_verdict(check, name):
         result = check(document)
         assert result.verdict in (None, stored(name)["verdict"])
         assert "\x1b" not in str(result)
+
+
+def test_a_range_needs_evidence(check):
+    document = stored("box") | dict.fromkeys(["evidence", "ultimate_bounds", "cycle", "rate"])
+    for own in (document, *document["claims"]):
+        own["verdict"] = "undecided"
+        own.pop("range", None)
+    assert check(document)
+    document["claims"][1]["range"] = [1.0, 2.0]
+    assert not check(document)

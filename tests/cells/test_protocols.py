@@ -119,3 +119,12 @@ def test_a_rule_written_with_where_is_proved_like_its_bands():
     first, second = (ic.certify_design(case.loop, within=(1.9, 4.7)) for case in (bands, where))
     assert first and second
     assert first.ultimate_bounds == pytest.approx(second.ultimate_bounds)
+
+
+def test_a_certificate_names_the_running_doses_that_it_covers(certify):
+    """With no upper limit, a rule that only lowers its dose is proved up to the starting dose."""
+    factor = ic.Bands([15], [1, 0.75])
+    rule = ic.Titration(dose=750, interval=12, dose_factor=factor, dose_limits=(250, None))
+    loop = ic.ImpulsiveLoop(ic.compartment_plant(clearance=4, volume=40), rule)
+    starts = certify(loop, peak_within=(None, 30)).assumptions[0]
+    assert "any running dose from 250 to 750 and an interval of 12" in starts

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from verification.any_order.exponential import Exponential
-from verification.positivity import positive_chain
 from verification.intervals.arithmetic import Interval
 from verification.intervals.matrices import positive_definite, thin
+from verification.positivity import positive_chain
 
 SEEDS = st.integers(0, 10**6)
 

@@ -57,3 +57,10 @@ def test_an_approximation_with_no_mirrored_zero_does_too():
 @pytest.mark.parametrize("form", [ct.tf, ct.ss])
 def test_an_ordinary_plant_gets_no_warning(sys, form):
     assert ic.ImpulsivePlant(form(sys)).order == 3
+
+
+@pytest.mark.filterwarnings("error")
+def test_rounding_left_in_a_numerator_is_no_delay():
+    rate = 0.0374
+    a = [[-rate, 0, 0], [rate, -4 * rate, 0], [0, 40 * rate**2, -10 * rate]]
+    assert ic.ImpulsivePlant(ct.tf(ct.ss(a, [[1], [0], [0]], [[0, 0, 1]], 0))).order == 3

@@ -58,7 +58,7 @@ def open_words(
     leaning = np.abs(volumes @ (table.mean(2) - lo) / (hi - lo) / volumes.sum() - 0.5)
     name = parameters[axes[np.argmax(leaning + 1e-6 * sizes)]].name
     advice = f" The parameter that is most in the way is {name}, so narrow its bounds first."
-    if (share := int(100 * (1 - volumes.sum()) + 1e-9)) < 1:
+    if (share := min(int(100 * (1 - volumes.sum()) + 1e-9), 99)) < 1:
         return f" It is proved for less than 1% of the box of parameters.{advice}"
     ends = zip(axes, table[..., 0].min(0), table[..., 1].max(0), strict=True)
     where = ", ".join(f"{parameters[i].name} from {a:.4g} to {b:.4g}" for i, a, b in ends)

@@ -6,7 +6,7 @@ from textwrap import fill
 
 from verification.certificates.record import Record, Results
 from verification.expressions.graph import ZERO, Node
-from verification.problem import Problem, Start
+from verification.problem import Problem, Start, TitrationRule
 from verification.results import Bounds
 from verification.units import Units, amount, span, stated
 
@@ -44,7 +44,7 @@ def assumptions(record: Record) -> tuple[str, ...]:
         if size
     ]
     if problem.titration:
-        starts += ", with any running dose and interval that the protocol allows"
+        starts += f", with {_regimens(problem.titration, units)}"
     model = "exactly as given"
     if ranges:
         kind = "combination" if len(ranges) > 1 else "value"
@@ -57,6 +57,14 @@ def assumptions(record: Record) -> tuple[str, ...]:
     if start := record.request.start:
         lines.append(f"Time zero: {_opening(start, units)}.")
     return tuple(lines)
+
+
+def _regimens(rule: TitrationRule, units: Units) -> str:
+    """The running doses and intervals that a proof starts from, which the rule never leaves."""
+    lo, hi = (stated(dose, units.dose) for dose in rule.limits)
+    doses = f"a running dose of {lo}" if lo == hi else f"any running dose from {lo} to {hi}"
+    waits = " or ".join(stated(wait, units.time) for wait in rule.ladder)
+    return f"{doses} and an interval of {waits}"
 
 
 def _delivery(problem: Problem) -> str:
