@@ -105,12 +105,12 @@ class Plants:
         return _times(np.linalg.inv(eye - flow), self.after(0 * self.b, dose, wait))
 
     def figures(self, x, dose, wait):
-        """The lowest, highest and mean output of each interval that begins in the state `x`."""
+        """The lowest, highest and mean output of each interval. A bolus at its start is in."""
         level, start = self._level * dose[..., None], self.free(x, self.lag)
         phases = [(0.0, self.completed(x, dose), wait - self.lag - self.tau)]
         phases += [(0.0, x, self.lag)] * bool(self.lag.any())
         phases += [(self.output(level), start - level, self.tau)] * bool(self.tau.any())
-        ends = [self.output(x)]
+        ends = []
         for (base, state, length), sign in product(phases, (1, -1)):
             ends.append(base + sign * self._highest(sign * state, length + 0 * dose))
         lost = x + self.b * dose[..., None] - self.after(x, dose, wait)
