@@ -3,20 +3,28 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from impulsive_ctrl._window.demands import Allowed, Demands
 from impulsive_ctrl._window.impossible import proof_of_impossibility
 from impulsive_ctrl._window.prover import Prover
-from impulsive_ctrl._window.proving import Search
+from impulsive_ctrl._window.proving import Proved, Search
 from verification.doors.model import Execution, Safety, Settles, Within, name_of
 from verification.doors.slopes import listed
-from verification.errors import ImpulsiveError, InfeasibleError, NotProvedError
+from verification.errors import InfeasibleError, NotProvedError
 from verification.units import rounded
 
 _MOST_CELLS = 600
 """How many cells of patients a proof may try, when it only serves the message."""
+
+
+class Nearest(NamedTuple):
+    """The narrowest claims that were proved, and the rule that keeps them."""
+
+    claims: tuple[Safety, ...]
+    rule: Proved
 
 
 def impossible(prover: Prover, search: Search, demands: Demands) -> InfeasibleError | None:
@@ -28,24 +36,28 @@ def impossible(prover: Prover, search: Search, demands: Demands) -> InfeasibleEr
     return InfeasibleError(f"The request is impossible, for any rule: {reason}") if reason else None
 
 
-def nothing_found(prover: Prover, search: Search, demands: Demands) -> ImpulsiveError:
-    """Return the error for a search that ended with no proved rule."""
+def last_resort(prover: Prover, search: Search, demands: Demands) -> Proved:
+    """Return the rule with the widest margin if it keeps the claims, or else say what would do."""
     asked = listed([_argument(claim) for claim in demands.claims])
     whom = " for every patient" if prover.problem.parameters else ""
     if search.failure is not None and not search.failure.witness:
         claim = next(claim for claim in search.failure.claims if not claim)
-        return NotProvedError(
+        raise NotProvedError(
             f"Some rules keep {asked}{whom} in floating point, but none could be proved to. "
             f"For the last of them the claim {claim.name!r} is undecided: {claim.reason} "
             "A wider window or a narrower box of patients is easier to prove."
         )
+    nearest = _narrowest(search, demands)
+    if nearest and nearest.claims == demands.claims:
+        return nearest.rule
     lines = [f"No rule was found that keeps {asked}{whom}. That is no proof that there is none."]
     if Settles() in demands.claims:
         lines.append(
             "A rule with no memory goes on adjusting some patient for ever, so settles=True leaves "
             "only fixed schedules."
         )
-    if wider := _narrowest(search, demands):
+    if nearest:
+        wider = listed([*map(_argument, nearest.claims)])
         lines.append(f"The narrowest request that was proved is {wider}.")
     changes = [words for words, other in _relaxed(prover, demands) if _works(prover, other)]
     if changes:
@@ -56,7 +68,7 @@ def nothing_found(prover: Prover, search: Search, demands: Demands) -> Impulsive
             "of its size, around the nominal patient. For the whole box a Titration is the next "
             "thing to try: it remembers its dose, and so can give each patient their own."
         )
-    return InfeasibleError("\n".join(lines))
+    raise InfeasibleError("\n".join(lines))
 
 
 def _argument(claim: Safety) -> str:
@@ -72,12 +84,12 @@ def _works(prover: Prover, demands: Demands, share: float = 1.0) -> bool:
     return Search(prover, demands, feedback=demands.feedback, share=share).propose().works
 
 
-def _narrowest(search: Search, demands: Demands) -> str:
+def _narrowest(search: Search, demands: Demands) -> Nearest | None:
     """Find the rule that misses the ranges by least, and prove the ranges that it keeps."""
     proposal = search.narrowest()
     overshoots = proposal.outcome.overshoots.max(axis=(1, 2))
     if not (proposal.outcome.excesses.max() <= 0 and overshoots.max() < 1e3):
-        return ""
+        return None
     for room in (2 * search.margin, 8 * search.margin):
         bounds = {end.claim: list(end.claim.bounds) for end in demands.ends}
         for end, overshoot in zip(demands.ends, overshoots.tolist(), strict=True):
@@ -87,9 +99,9 @@ def _narrowest(search: Search, demands: Demands) -> str:
                 bounds[end.claim][end.sign > 0] = rounded(needed, 3, up=end.sign > 0)
         wider: dict[Safety, Safety] = {c: Within((lo, hi), c.of) for c, (lo, hi) in bounds.items()}
         claims = tuple([wider.get(claim, claim) for claim in demands.claims])
-        if search.certified(proposal, replace(demands, claims=claims), _MOST_CELLS):
-            return listed([*map(_argument, claims)])
-    return ""
+        if rule := search.certified(proposal, replace(demands, claims=claims), _MOST_CELLS):
+            return Nearest(claims, rule)
+    return None
 
 
 def _relaxed(prover: Prover, demands: Demands) -> Iterator[tuple[str, Demands]]:

@@ -141,8 +141,7 @@ def _best(prover: Prover, demands: Demands) -> WindowDesign:
         rule = (
             rule if rule and cost(rule.proposal.outcome) < cost(fixed.proposal.outcome) else fixed
         )
-    if rule is None:
-        raise advice.nothing_found(prover, search, demands)
+    rule = rule or advice.last_resort(prover, search, demands)
     schedule = None
     if fixed:
         laws = require_modulator(fixed.loop, "A fixed schedule")

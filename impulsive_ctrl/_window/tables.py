@@ -118,7 +118,8 @@ class Tables(Rules):
         steps = [patients.step(state, doses, waits - errors.push * execution.timing_error)]
         steps += self.run(patients, steps[0].following, _FROM_AN_EDGE, execution, errors)
 
-        visited = np.array([output(step.state) for step in tail])
+        visited = [output(step.state) for step in tail]
+        visited = np.array([*visited, _heading(patients, tail[-1], at_edges)])
         lowest, highest = visited.min(axis=(0, 1)), visited.max(axis=(0, 1))
         reached = np.array([output(step.following) for step in steps])
         # An edge is crossed if it lies among the outputs visited, for some error of the reading.
@@ -134,3 +135,12 @@ class Tables(Rules):
         return np.asarray(
             np.where(counts, demands.overshoots(patients, steps), -np.inf).max(axis=1)
         )
+
+
+def _heading(patients: Patients, step: Step, at_edges: Array) -> Array:
+    """Return where a slow orbit drifts to: its row's steady state, or just past an edge."""
+    level, rest = output(step.state), step.dose * output(patients.steady(step.wait))
+    edges = at_edges.reshape(-1, 1, *at_edges.shape[2:])
+    below = np.where(edges <= level, edges, -np.inf).max(axis=0)
+    above = np.where(edges > level, edges, np.inf).min(axis=0)
+    return np.asarray(np.clip(rest, below * (1 - 1e-9), above * (1 + 1e-9)))

@@ -2,29 +2,13 @@
 
 import tempfile
 import time
-from functools import cache
 from pathlib import Path
 
 import impulsive_ctrl as ic
-from tests.benchmarks import baselines
-from tests.benchmarks.measure import Row, best
-from tests.loops import PAPER
-from tests.oracles import Affine
+from tests.benchmarks.baselines import WARD, ward_seconds
+from tests.benchmarks.measure import Row
 from tests.window import problems
 from tests.window.oracle import random_box
-
-SAMPLING = "1,000 patients for 50 doses, `ct.initial_response`"
-
-
-@cache
-def sampling():
-    oracle = Affine(PAPER["corrected 3"])
-    return (
-        10
-        * best(lambda: [baselines.by_initial_response(oracle, 50) for _ in range(100)], repeats=2)[
-            0
-        ]
-    )
 
 
 def timed(request):
@@ -43,11 +27,11 @@ def windows():
             assert ic.check_certificate(path), name
         drug = name.replace("_", ", as a ")
         what = f"Window for {drug} (a wait of {found.period:.4g} h, against {period:g} h)"
-        yield Row(what, SAMPLING, cost, sampling(), 1 if found.design.plant.order == 1 else 5)
+        yield Row(what, WARD, cost, ward_seconds(), 1 if found.design.plant.order == 1 else 5)
     _, cost = timed(problems.paracetamol() | {"measurement_error": 0.03})
-    yield Row("Window for paracetamol, with errors in the readings", SAMPLING, cost, sampling(), 1)
+    yield Row("Window for paracetamol, with errors in the readings", WARD, cost, ward_seconds(), 1)
     _, cost = timed(problems.vancomycin())
-    yield Row("Window for vancomycin", SAMPLING, cost, sampling(), 5)
+    yield Row("Window for vancomycin", WARD, cost, ward_seconds(), 5)
 
     shares, costs = [], []
     for box in map(random_box, range(30)):
@@ -56,4 +40,4 @@ def windows():
         costs.append(cost)
     assert min(shares) >= 0.95, shares
     what = f"Slowest of 30 random first-order windows (waits from {min(shares):.1%} of the best)"
-    yield Row(what, SAMPLING, max(costs), sampling(), 1)
+    yield Row(what, WARD, max(costs), ward_seconds(), 1)

@@ -3,6 +3,7 @@
 import math
 import re
 
+import control as ct
 import numpy as np
 import pytest
 
@@ -118,3 +119,18 @@ def test_a_rule_without_its_proof_is_never_returned(monkeypatch):
 def test_bad_requests(change, words):
     with pytest.raises(ic.InputError, match=words):
         ic.design_window(**theophylline() | change)
+
+
+def test_a_table_may_hold_most_of_its_doses():
+    """After each dose the level takes some twenty readings to drift back to the edge."""
+    plant = ic.compartment_plant(clearance=4, volume=40)
+    found = ic.design_window(plant, (10, 30), doses=[0, 700], intervals=[1])
+    levels = ic.impulsive_response(found.design, 200).interval_table()
+    assert found.certificate
+    assert 10 <= levels["trough"][100:].min() <= levels["peak"][100:].max() <= 30
+
+
+def test_a_rule_is_returned_if_the_search_for_advice_proves_it():
+    plant = ic.ImpulsivePlant(ct.tf([-0.05], [1, 0.7, 0.1]))
+    found = ic.design_window(plant, (-40, -10), dose_limits=(50, 2000), interval_limits=(4, 24))
+    assert -40 <= found.certificate.ultimate_bounds[0] < found.certificate.ultimate_bounds[1] <= -10
