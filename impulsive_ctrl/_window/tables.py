@@ -118,8 +118,8 @@ class Tables(Rules):
         steps = [patients.step(state, doses, waits - errors.push * execution.timing_error)]
         steps += self.run(patients, steps[0].following, _FROM_AN_EDGE, execution, errors)
 
-        visited = [output(step.state) for step in tail]
-        visited = np.array([*visited, _heading(patients, tail[-1], at_edges)])
+        heading = _heading(patients, tail[-1], at_edges)
+        visited = np.array([*(output(step.state) for step in tail), heading])
         lowest, highest = visited.min(axis=(0, 1)), visited.max(axis=(0, 1))
         reached = np.array([output(step.following) for step in steps])
         # An edge is crossed if it lies among the outputs visited, for some error of the reading.
