@@ -114,3 +114,18 @@ def test_the_output_before_a_bolus_is_no_part_of_its_peak(certify):
 def test_a_transfer_function_under_a_fixed_regimen_is_accepted_by_the_checker(certify):
     plant = ic.ImpulsivePlant(ct.tf([0.05], [1, 0.7, 0.1]))
     assert certify(ic.ImpulsiveLoop(plant, ic.PulseModulator(500, 8)), mean_within=(31.2, 31.3))
+
+
+@pytest.mark.parametrize("interval", [ic.SaturatedAffine(8, 0, (4, 12)), lambda y: 8 + 0 * y / 3])
+def test_an_interval_law_with_no_slope_fits_three_doses_into_a_day(certify, interval):
+    plant = ic.compartment_plant(clearance=4, volume=40, absorption_rate=1)
+    loop = ic.ImpulsiveLoop(
+        plant, ic.PulseModulator(ic.SaturatedAffine(600, -10, (100, 600)), interval)
+    )
+    assert certify(loop, dose_cap=(1650, 24))
+
+
+def test_a_factor_of_zero_hides_no_undefined_curve():
+    plant = ic.compartment_plant(clearance=4, volume=40)
+    loop = ic.ImpulsiveLoop(plant, ic.PulseModulator(500, lambda y: 8 + 0 * np.log(y - 1)))
+    assert ic.certify_design(loop).verdict == "undecided"

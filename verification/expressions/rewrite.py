@@ -4,27 +4,42 @@ from functools import lru_cache
 
 from verification.expressions.graph import ONE, ZERO, Node, X, node, transform, walk
 
+_NEUTRAL = {"add": ZERO, "sub": ZERO, "mul": ONE}
+
 
 @lru_cache(maxsize=256)
 def tighten(curve: Node, *, nonnegative: bool = False) -> Node:
     """Return the same real function with fewer repeats of its argument.
 
     In ``u / (c + u)`` intervals treat the two ``u`` as unrelated; ``1 - c / (c + u)`` has the
-    same domain and only one. With `nonnegative`, the caller promises ``x >= 0``.
+    same domain and only one. A line with no slope becomes its constant, which no rounding widens.
+    With `nonnegative`, the caller promises ``x >= 0``.
     """
 
     def rule(n: Node) -> Node:
         if n.op == "share":
             return ONE - ONE / (ONE + n.args[0])
         if n.op == "div":
-            return _divide_out(n)
+            return ZERO if n.args[0] is ZERO and _total(n) else _divide_out(n)
         if n.op == "mul" and n.args[0] is n.args[1]:
             return node("powi", n.args[0], value=2)
+        if n.op == "mul" and ZERO in n.args and all(map(_total, walk([n]))):
+            return ZERO
+        if n.op in _NEUTRAL and n.args[1] is _NEUTRAL[n.op]:
+            return n.args[0]
+        if n.op in ("add", "mul") and n.args[0] is _NEUTRAL[n.op]:
+            return n.args[1]
         if nonnegative and n.op == "max" and set(n.args) == {X, ZERO}:
             return X
         return n
 
     return transform([curve], rule)[0]
+
+
+def _total(n: Node) -> bool:
+    """Return whether this operation is defined for all its arguments."""
+    plain = n.op in ("const", "var", "add", "sub", "mul", "neg")
+    return plain or (n.op == "div" and _nonzero(n.args[1]))
 
 
 def _divide_out(quotient: Node) -> Node:
