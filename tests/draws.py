@@ -185,7 +185,7 @@ def protocol(seed):
     case = Case(model, rule, _errors(rng, level) if rng.random() < 0.2 else {}, {}, kind)
     if rng.random() < 0.25:
         shown = sim.Plants(model, [{}]).c[0]
-        state = np.where(shown > 0, rng.choice(case.edges) / shown.max(), 0.0).tolist()
+        state = np.where(shown > 0, rng.choice(case.edges or edges) / shown.max(), 0.0).tolist()
         starts = [{"initial_state": state}] * 2 + [{"loading_dose": 1.5 * DOSE}]
         return replace(case, start=rng.choice(starts))
     return case
