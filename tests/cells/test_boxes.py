@@ -76,7 +76,7 @@ def test_a_hard_default_design_is_decided_as_it_behaves(seed):
     assert 0 <= lo <= late.min() * (1 + 1e-4) and late.max() <= hi
 
 
-def test_a_narrow_corridor_of_a_slow_plant_gets_no_negative_bound():
+def test_a_narrow_corridor_of_a_slow_plant_is_proved():
     plant = ic.compartment_plant(
         volume=20.1,
         clearance=5.89,
@@ -88,6 +88,7 @@ def test_a_narrow_corridor_of_a_slow_plant_gets_no_negative_bound():
     limits = {"dose_limits": (49, 221), "interval_limits": (0.38, 3.9)}
     certificate = ic.certify_design(ic.design_corridor(plant, (14.6, 14.7), **limits))
     lo, hi = certificate.ultimate_bounds
+    assert certificate
     assert 0 <= lo <= 14.6 and hi >= 14.7
 
 
