@@ -41,6 +41,11 @@ class Finding:
     def range(self, of: str) -> Bounds:
         return self.ranges.get(of, _UNBOUNDED)
 
+    def miss(self, claim: Within) -> float:
+        """Return how far the proved range reaches beyond the claimed one."""
+        (lo, hi), (least, most) = self.range(claim.of), claim.bounds
+        return max(least - lo if lo < least else 0.0, hi - most if hi > most else 0.0)
+
     def keeps(self, claim: Within | DoseCap, floor: float = -math.inf) -> bool:
         if self.evidence is None:
             return False

@@ -26,6 +26,8 @@ _PROBES = 3
 _SHARPENINGS = 12
 _SHARE_TO_SHARPEN = 0.15
 _GAIN = 0.98
+_SHORT = 0.06
+"""The share of a budget that is spent before any thought of giving up."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,20 @@ class Workers:
     tick: Callable[[int], None] = lambda cells: None
     """Is told how many more cells have been tried."""
     quick: bool = False
+
+
+@dataclass
+class _Pace:
+    """The last miss that was a real gain, and the work that it took."""
+
+    work: float
+    miss: float = math.inf
+
+    def gains(self, miss: float, work: float) -> bool:
+        """Whether the miss has fallen by a third since the work was a quarter of this."""
+        if miss == math.inf or miss < self.miss * 2 / 3:
+            self.miss, self.work = miss, max(work, self.work)
+        return work < 4 * self.work
 
 
 class Cells:
@@ -134,10 +150,26 @@ class Cells:
                 self.findings.update(own)
         return found[len(leaves) :]
 
-    def insist(self, good: Callable[[Finding], bool]) -> bool:
-        """Work on the cells whose finding is not good, and return whether all are in the end."""
-        before = self._spent
+    def insist(
+        self,
+        good: Callable[[Finding], bool],
+        refuted: Callable[[], bool] = lambda: False,
+        miss: Callable[[Finding], float] | None = None,
+    ) -> bool:
+        """Work on the cells whose finding is not good, and return whether all are in the end.
+
+        Once the work grows long, `refuted` is asked whether it is in vain. `miss` says by how much
+        a finding falls short, and the work ends when the largest miss stops shrinking.
+        """
+        before, asked, pace = self._spent, False, _Pace(self._budget * _SHORT)
         while failing := [piece for piece, found in self.findings.items() if not good(found)]:
+            if not (asked or self._affords(failing, before + self._budget * _SHORT)):
+                asked = True
+                if refuted():
+                    return False
+            worst = max(miss(self.findings[piece]) for piece in failing) if miss else math.inf
+            if not pace.gains(worst, self._spent - before):
+                return False
             # A search earns more work by gaining ground, up to half of the box.
             share = 1 - sum(self._volume(piece) for piece in failing)
             until = before + self._budget * (1 + 2 * min(share, 0.5))

@@ -7,7 +7,7 @@ from verification.bolus.from_start import Tube, safe_tube
 from verification.bolus.long_run import Trap, Traps
 from verification.certificates import findings
 from verification.certificates.request import Request
-from verification.certificates.theory import Json
+from verification.certificates.theory import Json, Refuted
 from verification.claims import DoseCap, Safety, Settles, Within, from_start
 from verification.evidence import Convergence
 from verification.first_order.convergence import converges
@@ -77,7 +77,7 @@ class Bolus:
             return name in self._tubes
         return all(trap.meets(claim) for trap in self._traps.results.values())
 
-    def insist(self, name: str, claim: Safety) -> None:
+    def insist(self, name: str, claim: Safety, refuted: Refuted) -> None:
         assert not isinstance(claim, Settles)
         start = self._request.start if from_start(name) else None
         if start and (tube := safe_tube(self.laws, claim, start)):

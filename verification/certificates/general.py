@@ -15,7 +15,7 @@ from verification.cells.task import Attempt, Task
 from verification.certificates import findings
 from verification.certificates.bolus import first_order_evidence, first_order_refutation
 from verification.certificates.request import Request
-from verification.certificates.theory import Json
+from verification.certificates.theory import Json, Refuted
 from verification.claims import DoseCap, Safety, Settles, Within, from_start
 from verification.errors import NotProvedError
 from verification.expressions.rewrite import has_steps
@@ -62,9 +62,11 @@ class General:
         task = Task(attempt, self._problem, self._request.execution, lowest, floor, start)
         return Cells(self.laws, task, plan, self._workers)
 
-    def _succeed(self, key: str, cells: Cells, name: str | None = None) -> bool:
+    def _succeed(
+        self, key: str, cells: Cells, refuted: Refuted = lambda: False, name: str | None = None
+    ) -> bool:
         """Insist on a cover, and keep it if it succeeds."""
-        if done := cells.insist(succeeded):
+        if done := cells.insist(succeeded, refuted):
             self._covers[key] = cells
         else:
             self._obstacles[name or key] = cells.open_part(succeeded)
@@ -81,14 +83,18 @@ class General:
                 self._evidence |= first_order_evidence(laws, found)
                 return absorbing_interval(laws).endpoints if found.verdict else None
         cells = self._cells(attempts.converge, efforts.for_convergence(self.laws))
-        if not all(map(succeeded, cells.in_order())):
-            self.refutation = refute_convergence(laws, [], request.intended, thorough=False)
-        if not self.refutation and self._succeed("attraction", cells):
+
+        def refuted(thorough: bool = True) -> bool:
+            self.refutation = self.refutation or refute_convergence(
+                laws, cells.suspects, request.intended, thorough=thorough
+            )
+            return self.refutation is not None
+
+        doubtful = not all(map(succeeded, cells.in_order()))
+        if not (doubtful and refuted(False)) and self._succeed("attraction", cells, refuted):
             self.main = findings.converged(cells.in_order())
             return cells.range("pre_dose")
-        self.refutation = self.refutation or refute_convergence(
-            laws, self._suspects, request.intended, thorough=True
-        )
+        refuted()
         self.main = findings.not_converged(self.refutation, self.obstacle("attraction"))
         return None
 
@@ -101,10 +107,10 @@ class General:
             return False
         return refute(self.laws, Settles(), None, [], thorough=False) is None
 
-    def _rests(self, *, must_settle: bool) -> Bounds | None:
+    def _rests(self, refuted: Refuted = lambda: False, *, must_settle: bool) -> Bounds | None:
         plan = efforts.for_rest(self.laws, must_settle)
         cells = self._cells(partial(attempts.come_to_rest, must_settle), plan)
-        done = self._succeed("rest", cells, "settles" if must_settle else None)
+        done = self._succeed("rest", cells, refuted, "settles" if must_settle else None)
         return cells.range("pre_dose") if done else None
 
     def _steady_states(self, limits: Bounds | None) -> SteadyBounds | None:
@@ -185,16 +191,17 @@ class General:
             return False
         return claim.holds(*found) if isinstance(claim, Within) else found[1] <= claim.amount
 
-    def insist(self, name: str, claim: Safety) -> None:
+    def insist(self, name: str, claim: Safety, refuted: Refuted) -> None:
         if isinstance(claim, Settles):
             if name not in self._obstacles:
-                self._rests(must_settle=True)
+                self._rests(refuted, must_settle=True)
         elif (start := self._request.start) and from_start(name):
             floor, plan = (
                 self._ground.floor_from(start.state, start.state),
                 efforts.for_tubes(self.laws),
             )
-            self._succeed(name, self._cells(partial(attempts.follow, claim, start), plan, floor))
+            tubes = self._cells(partial(attempts.follow, claim, start), plan, floor)
+            self._succeed(name, tubes, refuted)
         elif cells := self._covers.get("long_run"):
             floor = 0.0 if self.starts != "all" else -math.inf
             kept = [claim, *[c for c in self._late if self.holds("", c)]]
@@ -202,7 +209,8 @@ class General:
             def good(finding: Finding) -> bool:
                 return all(finding.keeps(c, floor) for c in kept)
 
-            if not cells.insist(good):
+            miss = partial(Finding.miss, claim=claim) if isinstance(claim, Within) else None
+            if not cells.insist(good, refuted, miss):
                 self._obstacles[name] = cells.open_part(good)
             self._suspects[:0] = cells.suspects
 

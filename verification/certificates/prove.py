@@ -90,14 +90,18 @@ def _main_claim(problem: Problem, request: Request, theory: Theory) -> Claim:
 def _decide(theory: Theory, request: Request, name: str, last: bool) -> Counterexample | None:
     """Unless the claim is proved already, look for a counterexample, and then work on a proof."""
     claim, start = request.safety[name], request.start if from_start(name) else None
-    for thorough in (False, True)[: 1 + last]:
-        if theory.holds(name, claim):
-            return None
-        if found := refute(theory.laws, claim, start, theory.suspects(), thorough=thorough):
-            return found
-        if not thorough:
-            theory.insist(name, claim)
-    return None
+    found: Counterexample | None = None
+
+    def refuted(thorough: bool = True) -> bool:
+        nonlocal found
+        found = found or refute(theory.laws, claim, start, theory.suspects(), thorough=thorough)
+        return found is not None
+
+    if not (theory.holds(name, claim) or refuted(thorough=False)):
+        theory.insist(name, claim, refuted)
+        if last and not theory.holds(name, claim):
+            refuted()
+    return found
 
 
 def _safety_claim(

@@ -1,5 +1,6 @@
 """What a way of proving offers to the making of a certificate."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from verification.claims import DoseCap, Safety, Within
@@ -10,6 +11,8 @@ from verification.orbits.counterexample import Counterexample
 from verification.results import CycleBounds
 
 Json = dict[str, Any]
+Refuted = Callable[[], bool]
+"""Looks hard for a counterexample, before a long proof is tried in vain."""
 
 
 class Theory(Protocol):
@@ -31,7 +34,7 @@ class Theory(Protocol):
     def holds(self, name: str, claim: Safety) -> bool:
         """Return whether the claim of this name is proved so far."""
 
-    def insist(self, name: str, claim: Safety) -> None:
+    def insist(self, name: str, claim: Safety, refuted: Refuted) -> None:
         """Work on a claim, without losing those that are proved."""
 
     def reach(self, name: str, claim: Within | DoseCap) -> Bounds | None:
