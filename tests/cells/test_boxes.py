@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import impulsive_ctrl as ic
+from impulsive_ctrl._model.access import problem_of
 from tests import draws
 from tests import simulator as sim
 from tests.cells.stored import GENTLE, ORAL, RESONANT, TISSUE
@@ -13,6 +14,11 @@ from tests.draws import Case, around, linear_laws
 from tests.random_loops import late_outputs
 from tests.steady.wards import BANDS, drug, reference_law
 from verification.cells import efforts
+from verification.cells.attempts import Finding, succeeded
+from verification.cells.cover import Cells, Workers
+from verification.ground import ground
+from verification.intervals.conditions import sound_arithmetic
+from verification.problem import Execution
 
 VANCOMYCIN = {"CL": 2.99, "V": 54, "Q": 2.28, "V2": 58.56, "tau": 2}
 
@@ -150,3 +156,24 @@ def test_progress_shows_when_it_is_asked_for(capsys, progress):
     shown = capsys.readouterr()
     assert shown.out == ""
     assert bool(re.search(r"Proving: [1-9]\d* cells", shown.err)) == bool(progress)
+
+
+def never_good(work, **options):
+    """Insist in vain on a box whose single patients all pass, and count the cells that it costs."""
+    problem, tried = problem_of(Case(around(ORAL, ["CL", "V"], 0.2), GENTLE).loop), []
+
+    def task(batch, effort):
+        return [Finding({} if lo == hi else None, work=1.0) for (lo, hi), _ in batch]
+
+    with sound_arithmetic():
+        laws = ground(problem, Execution()).laws
+        cells = Cells(laws, task, efforts.Plan((None,), work), Workers(tick=tried.append))
+        assert not cells.insist(succeeded, **options)
+    return sum(tried)
+
+
+def test_a_search_ends_early_if_it_is_refuted_or_gains_nothing():
+    whole = never_good(2000)
+    assert 1000 < whole <= 2200
+    assert never_good(2000, refuted=lambda: True) < whole / 5
+    assert never_good(2000, miss=lambda finding: 1.0) < whole * 0.7

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from joblib import Parallel, delayed
 
 from verification.cells.attempts import Finding
@@ -23,6 +24,7 @@ from verification.intervals.enclosure import Box
 
 _BATCH = 32
 _PROBES = 3
+_TRIALS = 8
 _SHARPENINGS = 12
 _SHARE_TO_SHARPEN = 0.15
 _GAIN = 0.98
@@ -120,17 +122,30 @@ class Cells:
         return self._spent + 2 * sum(self.findings[piece].work for piece in pieces) <= until
 
     @cached_property
-    def _influences(self) -> list[float]:
+    def _weights(self) -> list[float]:
+        """What a unit of each parameter's width costs. `_reweigh` corrects the first guess."""
         return influences(self._laws)
 
-    def _axis(self, box: Box) -> int | None:
-        def weight(i: int) -> float:
-            """A parameter of one sign counts by its relative width."""
-            whole = self._tree.box[i]
-            return self._influences[i] * box[i].wid * (whole.mid / box[i].mid if whole.mig else 1)
+    def _width(self, box: Box, axis: int) -> float:
+        """A parameter of one sign counts by its relative width."""
+        whole = self._tree.box[axis]
+        return float(box[axis].wid * (whole.mid / box[axis].mid if whole.mig else 1))
 
+    def _axis(self, box: Box) -> int | None:
         axes = [axis for axis, side in enumerate(box) if cut_point(side) is not None]
-        return max(axes, key=weight, default=None)
+        return max(axes, key=lambda i: self._weights[i] * self._width(box, i), default=None)
+
+    def _reweigh(self, good: Callable[[Finding], bool], failing: Sequence[Piece]) -> None:
+        """Cut a few cells across every parameter, and favour the cuts that help."""
+        boxes = [piece.box for piece in failing[:: -(-len(failing) // _TRIALS)]]
+        axes = [i for i in range(len(boxes[0])) if all(cut_point(b[i]) is not None for b in boxes)]
+        if len(axes) < 2:
+            return
+        halves = [half.box for i in axes for box in boxes for half in Piece(box).split(i)]
+        wins = np.reshape([*map(good, self._try(halves))], (len(axes), -1)).sum(1)
+        if wins.max() >= wins.min() + 2:
+            for axis, won in zip(axes, wins.tolist(), strict=True):
+                self._weights[axis] = (won + 1) / sum(self._width(box, axis) for box in boxes)
 
     def cut(self, pieces: Sequence[Piece], probes: Sequence[Box] = ()) -> list[Finding]:
         """Cut these cells, twice if they are few, and return the findings on the probes."""
@@ -162,6 +177,7 @@ class Cells:
         a finding falls short, and the work ends when the largest miss stops shrinking.
         """
         before, asked, pace = self._spent, False, _Pace(self._budget * _SHORT)
+        crowd = 3.0 * _TRIALS
         while failing := [piece for piece, found in self.findings.items() if not good(found)]:
             if not (asked or self._affords(failing, before + self._budget * _SHORT)):
                 asked = True
@@ -177,6 +193,9 @@ class Cells:
             if len(cuttable) == len(failing):
                 if not self._affords(failing, until):
                     return False
+                if len(failing) >= crowd:
+                    self._reweigh(good, failing)
+                    crowd = 1.4 * len(failing)
                 probes = [centre(piece.box) for piece in failing[:: -(-len(failing) // _PROBES)]]
                 found = self.cut(failing, probes)
                 lost = [box for box, own in zip(probes, found, strict=True) if not good(own)]
@@ -208,4 +227,4 @@ class Cells:
         failing = [piece.box for piece, found in self.findings.items() if not good(found)]
         if not failing or self._axis(self._tree.box) is None:
             return ""
-        return open_words(self._laws.loop.problem.parameters, failing, self._influences)
+        return open_words(self._laws.loop.problem.parameters, failing, self._weights)
