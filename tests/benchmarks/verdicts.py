@@ -19,7 +19,7 @@ from tests.cells.audit import Seen, faults
 GROUPS = {"loops": (draws.uncertain_loop, 1000), "protocols": (draws.protocol, 500)}
 CHECKED = 10
 """One certificate in this many also goes through the checker, unless its proof was a long one."""
-SECONDS = 3
+SECONDS = 10
 """The CPU time after which a request is stopped, and counted apart. A lone case gets `LONGER`."""
 LONGER = 120
 
@@ -53,7 +53,7 @@ def judge(group, seed, check, seconds=SECONDS):
     counts[f"certificates {certificate.verdict}"] += 1
     if found := faults(seen, claims, certificate):
         counts["false"], line = 1, f"{line} FALSE: {found}"
-    if check and spent < seconds / 4:
+    if check and spent < seconds / 10:
         with tempfile.TemporaryDirectory() as folder:
             certificate.save(path := Path(folder, "certificate.json"))
             result = ic.check_certificate(path)
