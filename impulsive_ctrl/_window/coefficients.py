@@ -106,10 +106,14 @@ class CoefficientSearch:
         """
         merits, rng = self._merit(points, patients, goal, _PENALTY / 3), self._rng
         groups = np.array_split(np.argsort(points[:, 3], kind="stable"), SEEDS)
-        best = np.array([group[np.argsort(merits[group])[:_ISLAND]] for group in groups])
+        best = np.array(
+            [group[np.argsort(merits[group], kind="stable")[:_ISLAND]] for group in groups]
+        )
         points, merits, island = points[best], merits[best], np.arange(SEEDS)[:, None]
         for _ in range(generations):
-            leaders = np.argsort(merits)[island, rng.integers(_ISLAND // 3, size=merits.shape)]
+            leaders = np.argsort(merits, kind="stable")[
+                island, rng.integers(_ISLAND // 3, size=merits.shape)
+            ]
             first, second = points[island, rng.integers(_ISLAND, size=(2, *merits.shape))]
             moves = (points[island, leaders] - points + first - second).reshape(-1, 4)
             here = points.reshape(-1, 4)
@@ -118,7 +122,7 @@ class CoefficientSearch:
             found = self._merit(trials, patients, goal, _PENALTY / 3).reshape(merits.shape)
             better = found < merits
             points[better], merits[better] = trials.reshape(points.shape)[better], found[better]
-        return np.asarray(points[island, np.argsort(merits)])
+        return np.asarray(points[island, np.argsort(merits, kind="stable")])
 
     def _movable(self, points: Array, chance: float) -> Array:
         """A constant dose that is rounded moves in jumps, so it mostly stays as it is."""
@@ -159,7 +163,7 @@ class CoefficientSearch:
             if (settled | (merits - 10 * np.abs(gains) > merits.min())).all():
                 break
             radii = np.maximum(radii, 1e-6)
-        return points[np.argsort(merits)]
+        return points[np.argsort(merits, kind="stable")]
 
 
 def _gentleness(goal: Goal) -> float:

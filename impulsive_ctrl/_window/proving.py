@@ -25,6 +25,8 @@ from verification.doors.proofs import Certificate
 
 _MOST_CUTS = 10
 _MOST_PROOFS = 5
+_SIMPLE = 3
+"""The first of the `CAUTIONS` that keeps a table to a few rows and one interval."""
 _MOST_CELLS = 250
 """How many cells of patients the prover may try, on a rule that is only an improvement."""
 
@@ -107,6 +109,9 @@ class Search:
         goal = Goal(self._demands, self.margin, self._first)
         while not (proposal := self.propose(goal)).works and goal.caution > self._boldest:
             goal = replace(goal, caution=goal.caution - 1)
+        if self._demands.tabular and not proposal.works:
+            # Tables of many rows can dodge each patient that is added. Simple ones cannot.
+            proposal = self.propose(goal := replace(goal, caution=_SIMPLE))
         failed = None
         for attempt in range(_MOST_PROOFS):
             if not proposal.works:
@@ -145,7 +150,7 @@ class Search:
             return replace(goal, cap_margin=max(4 * goal.cap_margin, 0.002))
         if self._demands.tabular and proposal.slack > 0.1:
             # The margin is not the cause, but a simpler table is easier to prove.
-            return replace(goal, caution=min(max(goal.caution + 1, 3), len(CAUTIONS) - 1))
+            return replace(goal, caution=min(max(goal.caution + 1, _SIMPLE), len(CAUTIONS) - 1))
         if converges := bool(self.failure.claims[0]):
             goal = replace(goal, margin=max(3 * goal.margin, 1.5 * proposal.slack))
         if converges and self._demands.execution.exact:

@@ -61,7 +61,7 @@ class TableSearch:
                     np.concatenate([tables, children]), axis=0, return_index=True
                 )
                 merits = np.concatenate([merits, theirs])[first]
-                order = np.argsort(merits)[:_KEPT]
+                order = np.argsort(merits, kind="stable")[:_KEPT]
                 tables, merits = tables[order], merits[order]
             self._kept[rows] = tables
             found.append(merits[0])
@@ -94,7 +94,7 @@ class TableSearch:
             price += min(CAUTIONS[goal.caution].price, 0.1) * spread
             price /= 1 if goal.demands.objective == "fewest_doses" else 2
             merits[first : first + _BATCH] = costs + price + (excesses > 0) * (3 + 30 * excesses)
-        order = np.argsort(merits)[:_KEPT]
+        order = np.argsort(merits, kind="stable")[:_KEPT]
         return places[order], merits[order]
 
     def _flat(self, rows: int) -> Places:
@@ -132,7 +132,7 @@ class TableSearch:
 
     def _proportional(self, rows: int, count: int) -> Places:
         """Return tables that dose each band towards a target level, with a random gain."""
-        rng, way, order = self._rng, self._way, np.argsort(self._readings)
+        rng, way, order = self._rng, self._way, np.argsort(self._readings, kind="stable")
         edges = np.sort(rng.random((count, len(self._edges))).argsort(axis=1)[:, : rows - 1])
         at = np.interp(self._edges[edges], self._readings[order], np.log(self._levels[order]))
         at = np.hstack([at[:, :1] - 0.2 * way, at, at[:, -1:] + 0.2 * way])

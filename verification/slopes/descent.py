@@ -69,7 +69,7 @@ def optimise(goal: Goal, polygon: Polygon, smallest: float) -> tuple[Array, floa
 def _seeds(goal: Goal, points: Array) -> Array:
     """Return the best point of each of the best cells, and then other points far from those."""
     merits = goal.merit(points, False, 20.0)
-    points = points[np.argsort(merits)[: max(len(points) // 3, 1)]]
+    points = points[np.argsort(merits, kind="stable")[: max(len(points) // 3, 1)]]
     labels = goal.cells.labels(points) if goal.cells else np.zeros(len(points))
     chosen = np.sort(np.unique(labels, return_index=True)[1])[:SEEDS].tolist()
     sizes = np.hypot(*points.T)
@@ -105,7 +105,7 @@ def _descend(goal: Goal, polygon: Polygon, points: Array, smallest: float, penal
         hopeful = merits[live] - 5 * promised <= merits.min()
         if not len(live := live[hopeful & (promised > _SETTLED)]):
             break
-    return points[np.argsort(merits)]
+    return points[np.argsort(merits, kind="stable")]
 
 
 def _linearise(
