@@ -60,7 +60,7 @@ def numpy_recursion(oracle: Affine, doses):
     return z
 
 
-WARD = "1,000 patients for 50 doses, `ct.initial_response`"
+WARD = "a simulated ward"
 
 
 @cache

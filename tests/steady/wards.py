@@ -1,4 +1,9 @@
-"""Five drugs under a reference feedback law, with the true range of their cycles."""
+"""Five drugs under a reference feedback law, with the true range of their cycles.
+
+The nominal values were read from open model libraries, and not checked against the papers that
+those credit: vancomycin from PKPDsim (Thomson 2009); gentamicin (Abou-Auda 2024), theophylline
+(Rovei 1982) and tacrolimus (Bergmann 2014) from nlmixr2lib; and rocuronium from opentiva (Wierda).
+"""
 
 import json
 
