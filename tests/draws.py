@@ -210,3 +210,17 @@ def hard_design(seed):
     cycle = ic.find_cycles(ic.ImpulsiveLoop(plant, ic.PulseModulator(100, period)))[0]
     limits = {"dose_limits": (30, 300), "interval_limits": (period / 2, 2 * period)}
     return ic.design_corridor(plant, (cycle.trough, cycle.peak), **limits)
+
+
+def narrow_design():
+    """A default design for four states, in a corridor of 0.7%."""
+    plant = ic.compartment_plant(
+        volume=20.1,
+        clearance=5.89,
+        peripheral=[(12.1, 40.4)],
+        absorption_rate=1.03,
+        effect_rate=0.589,
+        measurement=ic.Hill(10, -4.92, 25.4),
+    )
+    limits = {"dose_limits": (49, 221), "interval_limits": (0.38, 3.9)}
+    return ic.design_corridor(plant, (14.6, 14.7), **limits)

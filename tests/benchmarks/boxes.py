@@ -1,7 +1,6 @@
 """Proofs over boxes of patients and of protocols, against simulating a ward."""
 
 import tempfile
-import time
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -10,8 +9,8 @@ import numpy as np
 
 import impulsive_ctrl as ic
 from tests.benchmarks.baselines import WARD, ward_seconds
-from tests.benchmarks.measure import Row, peak_bytes
-from tests.draws import hard_design
+from tests.benchmarks.measure import Row, peak_bytes, timed
+from tests.draws import hard_design, narrow_design
 from tests.orbits import cases
 from tests.steady.wards import BANDS, drug, reference_law, varied
 
@@ -24,11 +23,6 @@ ROCURONIUM = {
     "Q3": 0.08624,
     "V3": 8.624,
 }
-
-
-def timed(function, *arguments, **options):
-    begin = time.process_time()
-    return function(*arguments, **options), time.process_time() - begin
 
 
 def row(what, seconds, limit=None):
@@ -94,16 +88,7 @@ def hard_designs():
         kinds = ("proved", "refuted") if decided else ("undecided",)
         words = " and ".join(f"{counts[kind]} {kind}" for kind in kinds)
         yield row(f"The slowest of the hard designs: {words}", max(times), 1 if decided else None)
-    plant = ic.compartment_plant(
-        volume=20.1,
-        clearance=5.89,
-        peripheral=[(12.1, 40.4)],
-        absorption_rate=1.03,
-        effect_rate=0.589,
-        measurement=ic.Hill(10, -4.92, 25.4),
-    )
-    limits = {"dose_limits": (49, 221), "interval_limits": (0.38, 3.9)}
-    found, seconds = certified(ic.design_corridor(plant, (14.6, 14.7), **limits))
+    found, seconds = certified(narrow_design())
     yield row(f"Four states and a corridor of 0.7%: {found.verdict}", seconds, 2)
     volume, rate = (
         ic.Uncertain("V", 9.47, (7.17, 11.8)),

@@ -46,3 +46,9 @@ def growth(what, small, large, factor):
     baseline = f"{factor} times a job of 1/{factor} the size"
     yield Row(f"{what}: time", baseline, times[0], factor * times[1], 1.5)
     yield Row(f"{what}: memory", baseline, memory[0], factor * memory[1], 1.5, "B")
+
+
+def timed(function, *arguments, **options):
+    """Return the result of one run, and its CPU time."""
+    begin = time.process_time()
+    return function(*arguments, **options), time.process_time() - begin

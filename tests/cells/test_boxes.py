@@ -83,16 +83,7 @@ def test_a_hard_default_design_is_decided_as_it_behaves(seed):
 
 
 def test_a_narrow_corridor_of_a_slow_plant_is_proved():
-    plant = ic.compartment_plant(
-        volume=20.1,
-        clearance=5.89,
-        peripheral=[(12.1, 40.4)],
-        absorption_rate=1.03,
-        effect_rate=0.589,
-        measurement=ic.Hill(10, -4.92, 25.4),
-    )
-    limits = {"dose_limits": (49, 221), "interval_limits": (0.38, 3.9)}
-    certificate = ic.certify_design(ic.design_corridor(plant, (14.6, 14.7), **limits))
+    certificate = ic.certify_design(draws.narrow_design())
     lo, hi = certificate.ultimate_bounds
     assert certificate
     assert 0 <= lo <= 14.6 and hi >= 14.7

@@ -6,6 +6,7 @@ from scipy.linalg import expm
 
 import impulsive_ctrl as ic
 from tests import loops
+from tests.studies.rows import row_of
 
 P, Q = ic.Uncertain("p", 1, (0.7, 1.3)), ic.Uncertain("q", 1, (0.7, 1.3))
 TABLE = {"p": [1, 0.7, 1.25, 1.6], "q": [1, 1.2, 0.8, 0.9]}
@@ -39,15 +40,7 @@ def test_each_row_matches_that_patient_simulated_alone(name, loading):
         own = ic.ImpulsiveLoop(plant.patient({"p": p, "q": q}), RULE)
         response = ic.impulsive_response(own, 120, loading_dose=loading)
         given = 12 + bool(loading)
-        last, end = response.dose_times[given - 1 : given + 1]
-        whole, tail = (response.summary(corridor, (t, end - 1e-11)) for t in (0, last))
-        expected = {
-            "elapsed_time": end,
-            "time_in_corridor": whole.time_in_corridor,
-            "total_dose": response.doses[:given].sum(),
-            "last_trough": tail.trough,
-            "last_peak": tail.peak,
-        }
+        expected = row_of(response, corridor, given, 1e-11)
         assert {key: table[key][i] for key in expected} == pytest.approx(expected, rel=1e-8)
 
 

@@ -7,6 +7,7 @@ import impulsive_ctrl as ic
 from impulsive_ctrl._studies.course import for_time
 from impulsive_ctrl._studies.fixed_schedule import FixedSchedule, best_fixed_schedule, fixed_rule
 from impulsive_ctrl._studies.patients import Patients
+from tests.studies.rows import row_of
 
 P, T, L = (ic.Uncertain(name, 1, (0.5, 1.5)) for name in ("p", "t", "l"))
 # A bolus with no lag, a complete dose, one that overlaps the next ones, and a very short infusion.
@@ -53,17 +54,10 @@ def test_each_row_matches_that_patient_simulated_alone(name, rule, rows, loading
     for i in range(len(rows)):
         own = alone(loop.plant, loop.controller, table, i)
         response, given = ic.impulsive_response(own, 90, loading_dose=loading), 9 + bool(loading)
-        last, end = response.dose_times[given - 1 : given + 1]
-        whole, tail = (response.summary(corridor, (t, end - 1e-10)) for t in (0, last))
-        expected = {
-            "elapsed_time": end,
-            "time_in_corridor": whole.time_in_corridor,
-            "total_dose": response.doses[:given].sum(),
-            "last_trough": tail.trough,
-            "last_peak": tail.peak,
-        }
+        expected = row_of(response, corridor, given, 1e-10)
         if rule != "lines":
             expected["held_doses"] = np.sum(response.doses[:given] == 0)
+            last, end = response.dose_times[given - 1 : given + 1]
             expected |= {"last_dose": response.doses[given - 1], "last_interval": end - last}
         assert {key: found[key][i] for key in expected} == pytest.approx(expected, rel=1e-7)
 
